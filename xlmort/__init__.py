@@ -1,0 +1,43 @@
+"""Life tables and mortality forecasts, as Excel formulas and from Python.
+
+>>> import xlmort
+>>> forecast = xlmort.LeeCarter().fit(xlmort.sample("male"), exclude=(2020, 2021, 2022)).forecast(50)
+>>> forecast.mx.shape
+(111, 50)
+"""
+
+from importlib import import_module
+from typing import Any
+
+from xlmort.errors import XlmortError
+from xlmort.version import __version__
+
+# Loaded on first use, so that `xlmort --help` does not wait for numpy and pandas.
+_EXPORTS = {
+    "Contract": "tables.annuity",
+    "Forecast": "models.forecast",
+    "LeeCarter": "models.lee_carter",
+    "LifeTable": "tables.lifetable",
+    "Population": "tables.population",
+    "Rules": "tables.rules",
+    "YieldCurve": "tables.interest",
+    "annuity": "tables.valuation",
+    "calc": "workbook.calc",
+    "call": "formulas.registry",
+    "life_table": "tables.observed",
+    "read": "reading.files",
+    "sample": "reading.sample",
+}
+__all__ = ["XlmortError", "__version__"]
+__all__ += list(_EXPORTS)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _EXPORTS:
+        raise AttributeError(f"module 'xlmort' has no attribute {name!r}")
+    value = globals()[name] = getattr(import_module(f"xlmort.{_EXPORTS[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

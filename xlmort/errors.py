@@ -1,0 +1,50 @@
+"""The one exception that users see, and phrases that its messages share."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class XlmortError(ValueError):
+    """A failure that the user can mend. The message gives the cause, the place and the remedy."""
+
+
+def spans(numbers: Iterable[float], most: int = 12) -> str:
+    """Write whole numbers as runs.
+
+    >>> spans([1, 2, 3, 7, 9, 10])
+    '1-3, 7, 9-10'
+    """
+    runs: list[list[int]] = []
+    for number in sorted({int(number) for number in numbers}):
+        if runs and number == runs[-1][1] + 1:
+            runs[-1][1] = number
+        else:
+            runs.append([number, number])
+    return listing([str(first) if first == last else f"{first}-{last}" for first, last in runs], most)
+
+
+def listing(items: Iterable[object], most: int = 12) -> str:
+    """Join items with commas, and count those beyond `most`."""
+    texts = [str(item) for item in items]
+    more = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + more
+
+
+def quoted(value: object) -> str:
+    """A user's value, short enough for a message."""
+    text = f"{value:.12g}" if isinstance(value, float) else " ".join(str(value).split())
+    return f"'{text[:57]}...'" if len(text) > 60 else f"'{text}'"
+
+
+def suggestion(given: str, known: Iterable[str]) -> str:
+    """The remedy for a name that is not known: the nearest one, or else the whole list."""
+    names = {name.casefold(): name for name in known}
+    near = get_close_matches(given.casefold()[:100], names, n=1)
+    return f"did you mean {names[near[0]]}?" if near else f"use one of {listing(names.values(), 40)}."
+
+
+def check_choice(name: str, value: object, choices: Iterable[str]) -> None:
+    """Refuse a keyword that is not among `choices`."""
+    known = list(choices)
+    if value not in known:
+        raise XlmortError(f"{name} cannot be {quoted(value)}; {suggestion(str(value), known)}")

@@ -1,0 +1,17 @@
+"""Sizes beyond which xlmort refuses at once."""
+
+from xlmort.errors import XlmortError
+
+RANGE_CELLS = 2_000_000
+RESULT_CELLS = 1_000_000
+HORIZON = 200
+PATHS = 1_000_000
+FILE_BYTES = 200 * 10**6
+UNPACKED_BYTES = 2 * 10**9
+AGE = 150
+
+
+def check(what: str, size: float, limit: int, unit: str, remedy: str) -> None:
+    """Refuse a `size` over `limit`, naming both."""
+    if size > limit:
+        raise XlmortError(f"{what} has {size:,.0f} {unit}, over the limit of {limit:,}; {remedy}.")

@@ -1,0 +1,1 @@
+"""Projection models: each fits a Population and returns a Forecast."""

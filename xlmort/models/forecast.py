@@ -1,0 +1,263 @@
+"""Forecast: everything that follows from a fit's central and simulated rates, written once for all models."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from xlmort import limits
+from xlmort.errors import XlmortError, check_choice
+from xlmort.numerics import simulation
+from xlmort.numerics.arrays import Floats, Ints
+from xlmort.tables.annuity import WHOLE_LIFE_DUE, Contract
+from xlmort.tables.cohort import cohort_table
+from xlmort.tables.interest import YieldCurve
+from xlmort.tables.lifetable import LifeTable, row_of
+from xlmort.tables.observed import crude_rates, period_tables
+from xlmort.tables.population import Population
+from xlmort.tables.valuation import BASES, valuation_year
+
+if TYPE_CHECKING:
+    from xlmort.models.model import Fit
+
+GRIDS = ("mx", "qx", "ex", "improvement")
+FAN_LEVELS = (0.025, 0.1, 0.5, 0.9, 0.975)
+ANNUITY_LEVELS = (0.005, 0.025, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975, 0.99, 0.995)
+
+
+def level_name(level: float) -> str:
+    return f"p{100 * level:g}"
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """A fit projected `horizon` years past the last year of its data, excluded years included."""
+
+    fit: "Fit"
+    horizon: int
+    path_count: int = 1000
+    seed: int = 1
+
+    def __post_init__(self) -> None:
+        for name, value, least in (("horizon", self.horizon, 1), ("paths", self.path_count, 1), ("seed", self.seed, 0)):
+            if not isinstance(value, int | np.integer) or value < least:
+                raise XlmortError(f"{name} is {value}; give a whole number of at least {least}.")
+        limits.check("The horizon", self.horizon, limits.HORIZON, "years", "shorten it")
+        limits.check("The simulation", self.path_count, limits.PATHS, "paths", "ask for fewer")
+
+    @property
+    def period(self) -> int:
+        return self.fit.window.population.period
+
+    @cached_property
+    def years(self) -> Ints:
+        """The first year of each forecast period."""
+        return self.fit.window.observed.years[-1] + self.period * np.arange(1, -(-self.horizon // self.period) + 1)
+
+    @cached_property
+    def ages(self) -> Ints:
+        """The model's ages, and any of the data's that were too thin to fit."""
+        maker = self.fit.maker
+        return maker.closed_ages[maker.closed_ages <= max(maker.ages[-1], self.fit.window.observed.ages[-1])]
+
+    @property
+    def steps(self) -> int:
+        """From the jump-off to the last forecast year."""
+        return self._steps_to(int(self.years[-1]))
+
+    def _steps_to(self, year: int) -> int:
+        return (year - int(self.fit.window.years[-1])) // self.period
+
+    def central(self, steps: int | None = None) -> Floats:
+        """The fit's central rates for every step from the jump-off, shaped (ages, steps)."""
+        with np.errstate(over="ignore"):
+            return self._checked(self.fit.central(steps or self.steps))
+
+    def simulated(self, steps: int | None = None) -> Iterator[Floats]:
+        """Chunks of simulated rates for every step from the jump-off, shaped (ages, steps, paths)."""
+        fit = self.fit.seeded(self.seed)
+
+        def draw(size: int, rng: np.random.Generator) -> Floats:
+            with np.errstate(over="ignore"):
+                return self._checked(fit.simulate(steps or self.steps, size, rng))
+
+        return simulation.chunks(draw, self.path_count, self.seed)
+
+    def _checked(self, mx: Floats) -> Floats:
+        if not mx.max() < 1e100:
+            row, step = np.argwhere(~(mx < 1e100))[0][:2]
+            raise XlmortError(
+                f"The projected rate at age {self.fit.maker.ages[row]} runs out of bounds after {step + 1} steps; "
+                "fit fewer ages, or shorten the horizon."
+            )
+        return mx
+
+    def _measure(self, measure: str, mx: Floats) -> Floats:
+        """One measure over the forecast years, from rates for every step."""
+        maker, rows, count = self.fit.maker, len(self.ages), len(self.years)
+        if measure == "improvement":
+            start = np.broadcast_to(self.fit.start.reshape(-1, *[1] * (mx.ndim - 1)), mx[:, :1].shape)
+            return _improvement(self._at_all_ages(np.concatenate([start, mx], axis=1)[:, -count - 1 :]), self.period)
+        mx = mx[:, -count:]
+        if measure == "mx":
+            return self._at_all_ages(mx)
+        if measure == "qx" and rows == len(mx) and maker.end == "cut":
+            return maker.probabilities(mx)
+        return getattr(maker.table(mx), measure)[:rows]
+
+    def _at_all_ages(self, mx: Floats) -> Floats:
+        return mx if len(self.ages) == len(mx) else self.fit.maker.close(mx)[: len(self.ages)]
+
+    def _quantiles(self, reduce: Callable[[Floats], Floats], levels: tuple[float, ...]) -> Floats:
+        return simulation.quantiles(lambda: map(reduce, self.simulated()), self.path_count, levels)
+
+    def grid(self, measure: str = "mx", quantile: float | None = None, history: bool = False) -> pd.DataFrame:
+        """`mx`, `qx`, `ex` or `improvement` by age and year: the central forecast, or a quantile of each cell."""
+        check_choice("measure", measure, GRIDS)
+        if quantile is None:
+            values = self._measure(measure, self.central())
+        elif 0 < quantile < 1:
+            values = self._quantiles(lambda mx: self._measure(measure, mx), (quantile,))[0]
+        else:
+            raise XlmortError(f"quantile is {quantile:g}; give a fraction between 0 and 1, such as 0.995.")
+        frame = pd.DataFrame(values, pd.Index(self.ages, name="age"), pd.Index(self.years, name="year"))
+        return pd.concat([self._history(measure), frame], axis=1) if history else frame
+
+    def _history(self, measure: str) -> pd.DataFrame:
+        """The observed years by the life table's rules, at the forecast's ages."""
+        window = self.fit.window
+        observed, maker = window.observed, self.fit.maker
+        if measure != "ex" and maker.closing == "kannisto" and maker.old_ages() is None:
+            # Young ages alone cannot be closed, and their rates need no closing.
+            mx, ages, years = crude_rates(observed, window.rules), observed.ages, observed.years
+            values = window.maker.probabilities(mx) if measure == "qx" else mx
+        else:
+            unpooled = observed.end == "open" and maker.closing == "kannisto"
+            tables = period_tables(observed, replace(window.rules, close="kannisto") if unpooled else window.rules)
+            assert tables.years is not None
+            values, ages, years = (
+                getattr(tables, measure if measure != "improvement" else "mx"),
+                tables.ages,
+                tables.years,
+            )
+        if measure == "improvement":
+            values, years = _improvement(values, np.diff(years)), years[1:]
+        return pd.DataFrame(values, ages, pd.Index(years, name="year")).reindex(pd.Index(self.ages, name="age"))
+
+    @property
+    def mx(self) -> pd.DataFrame:
+        return self.grid("mx")
+
+    @property
+    def qx(self) -> pd.DataFrame:
+        return self.grid("qx")
+
+    @property
+    def ex(self) -> pd.DataFrame:
+        return self.grid("ex")
+
+    @property
+    def improvement(self) -> pd.DataFrame:
+        """1 - m(x, t) / m(x, t - 1), per year."""
+        return self.grid("improvement")
+
+    @property
+    def end(self) -> str:
+        """What the last of `ages` is, as in `Population.end`."""
+        return self.fit.maker.end if len(self.ages) == len(self.fit.maker.ages) else "cut"
+
+    def to_population(self) -> Population:
+        """The central rates as data for `life_table` and `annuity`."""
+        maker = self.fit.maker
+        return Population(
+            self.ages,
+            self.years,
+            self._measure("mx", self.central()),
+            "mx",
+            sex=maker.sex,
+            name=self.fit.window.observed.name,
+            end=self.end,
+            last_width=maker.last_width,
+            period=self.period,
+            forecast_from=int(self.years[0]),
+        )
+
+    def _expectancy(self, age: int | None) -> Callable[[Floats], Floats]:
+        return lambda mx: self.fit.maker.expectancy(mx[:, -len(self.years) :], age)
+
+    def fan(self, age: int | None = None, history: bool = False) -> pd.DataFrame:
+        """Period life expectancy at `age` (default: the first): the central forecast and quantiles, by year."""
+        expectancy = self._expectancy(age)
+        values = np.vstack([expectancy(self.central()), self._quantiles(expectancy, FAN_LEVELS)]).T
+        years = self.years
+        if history:
+            past = period_tables(self.fit.window.observed, self.fit.window.rules)
+            assert past.years is not None
+            seen = past.from_age(int(self.ages[0]) if age is None else age).ex[0]
+            values, years = np.vstack([np.tile(seen[:, None], values.shape[1]), values]), np.append(past.years, years)
+        return pd.DataFrame(values, pd.Index(years, name="year"), ["central", *map(level_name, FAN_LEVELS)])
+
+    def paths(self, age: int | None = None) -> pd.DataFrame:
+        """The simulated life expectancies behind `fan`: a row per path."""
+        values = np.concatenate(list(map(self._expectancy(age), self.simulated())), axis=1).T
+        return pd.DataFrame(values, pd.RangeIndex(1, len(values) + 1, name="path"), pd.Index(self.years, name="year"))
+
+    def annuity_values(
+        self,
+        age: int,
+        interest: float | YieldCurve,
+        contract: Contract = WHOLE_LIFE_DUE,
+        year: int | None = None,
+        cohort: int | None = None,
+        basis: str = "cohort",
+    ) -> tuple[float, Floats]:
+        """The value on the central forecast and on each path, projected as far as the life needs."""
+        check_choice("basis", basis, BASES)
+        maker = self.fit.maker
+        row_of(np.arange(maker.closed_ages[0], maker.closed_ages[-1] + 1), age)
+        year = valuation_year(age, year, cohort) or int(self.years[0])
+        first = self._steps_to(year)
+        if first < 1:
+            earliest = self.fit.window.years[-1] + self.period
+            raise XlmortError(f"The valuation year {year} is not in the forecast; choose {earliest} or later.")
+        limits.check(
+            "The wait for the valuation year", year - self.years[0], limits.HORIZON, "years", "choose an earlier one"
+        )
+        lifetime = min(int(maker.closed_ages[-1]) + maker.last_width - 1 - age, contract.years or limits.AGE)
+        steps = first if basis == "period" else self._steps_to(year + lifetime)
+        years = self.fit.window.years[-1] + self.period * np.arange(first, steps + 1)
+
+        def value(mx: Floats) -> Floats:
+            tables: LifeTable = replace(maker.table(mx[:, first - 1 :]), years=years)
+            return contract.value(cohort_table(tables, self.period, year - age, age, "hold"), interest)
+
+        return float(value(self.central(steps))), np.concatenate(list(map(value, self.simulated(steps))))
+
+    def annuity(
+        self, age: int, interest: float | YieldCurve, quantile: float | None = None, **life: Any
+    ) -> "pd.Series[float]":
+        """The distribution of a cohort annuity's value. `life` takes the other arguments of `annuity_values`."""
+        central, values = self.annuity_values(age, interest, **life)
+        levels = sorted({*ANNUITY_LEVELS, quantile or 0.5})
+        rows = {"central": central, "mean": values.mean(), "sd": values.std(ddof=1) if len(values) > 1 else 0.0}
+        rows |= zip(map(level_name, levels), np.quantile(values, levels), strict=True)
+        return pd.Series(rows, name="value").rename_axis("name")
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Every repair and stand-in, from reading the data to the jump-off."""
+        return (*self.fit.window.notes, *self.fit.notes)
+
+    @property
+    def summary(self) -> "pd.Series[Any]":
+        """The measures of fit and the notes."""
+        notes = {f"note_{number}": note for number, note in enumerate(self.notes, 1)}
+        return pd.Series(self.fit.statistics() | notes, name="value", dtype=object).rename_axis("name")
+
+
+def _improvement(mx: Floats, years: Ints | int) -> Floats:
+    ratio = np.divide(mx[:, 1:], mx[:, :-1], out=np.full_like(mx[:, 1:], np.nan), where=mx[:, :-1] > 0)
+    return 1 - ratio ** (1 / years)

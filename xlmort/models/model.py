@@ -1,0 +1,152 @@
+"""What every model is: settings (`Model`) that give a `Fit` on a window of data."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from xlmort.errors import XlmortError
+from xlmort.models.window import Window
+from xlmort.numerics.arrays import Floats
+from xlmort.tables.maker import TableMaker
+from xlmort.tables.population import Population, Span
+from xlmort.tables.rules import DEFAULT_RULES, Rules
+
+if TYPE_CHECKING:
+    from xlmort.models.forecast import Forecast
+
+Parameter = tuple[str, Any, float]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Fit(ABC):
+    """A fitted model. A step is one period of the data, counted from the window's last year.
+
+    `fitted_mx` is shaped like the window's rates. `start` holds the jump-off rates, at the ages of `maker`.
+    """
+
+    window: Window
+    fitted_mx: Floats
+    start: Floats
+    notes: tuple[str, ...] = ()
+
+    @abstractmethod
+    def central(self, steps: int) -> Floats:
+        """The central forecast of death rates, shaped (ages, steps)."""
+
+    def simulate(self, steps: int, size: int, rng: np.random.Generator) -> Floats:
+        """Simulated death rates, shaped (ages, steps, size)."""
+        raise XlmortError("This model gives a central forecast but no simulated paths; choose another output or model.")
+
+    @abstractmethod
+    def parameter_rows(self) -> list[Parameter]:
+        """(name, index, value) for each parameter. The index is an age, a year or ''."""
+
+    @abstractmethod
+    def statistics(self) -> dict[str, Any]:
+        """Rows for the summary: measures of fit, convergence, and any setting that was chosen from the data."""
+
+    @property
+    def maker(self) -> TableMaker:
+        """The ages that the forecast's rates are for: the window's, unless the model reaches further."""
+        return self.window.maker
+
+    def seeded(self, seed: int) -> "Fit":
+        """The fit to simulate from, for models that draw something (a bootstrap) once for all paths."""
+        return self
+
+    def forecast(self, horizon: int, paths: int = 1000, seed: int = 1) -> "Forecast":
+        """Project `horizon` years past the data. Paths are simulated only when something needs them."""
+        from xlmort.models.forecast import Forecast
+
+        return Forecast(self, horizon, paths, seed)
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        rows = self.parameter_rows()
+        return pd.DataFrame(rows, columns=["name", "index", "value"], dtype=object).astype({"value": float})
+
+    @property
+    def fitted(self) -> pd.DataFrame:
+        return grid(self.fitted_mx, self.window.ages, self.window.years)
+
+    @property
+    def residuals(self) -> pd.DataFrame:
+        """Deviance residuals where there are counts, else log(observed / fitted). NaN where there is no data."""
+        window = self.window
+        with np.errstate(divide="ignore", invalid="ignore"):
+            if window.counts is None:
+                values = np.where(window.mx > 0, np.log(window.mx / self.fitted_mx), np.nan)
+            else:
+                deaths, exposure = window.counts
+                values = np.sign(window.mx - self.fitted_mx) * np.sqrt(_deviances(deaths, exposure * self.fitted_mx))
+        return grid(values, window.ages, window.years)
+
+    def goodness(self, parameters: float) -> dict[str, Any]:
+        """Poisson measures of fit where there are counts; else normal ones of the log rates."""
+        window = self.window
+        if window.counts is None:
+            errors = self.residuals.to_numpy()
+            count, deviance = int(np.isfinite(errors).sum()), float(np.nansum(errors**2))
+            kind = "normal, on log rates"
+            likelihood = -count / 2 * (np.log(2 * np.pi * max(deviance, 1e-300) / count) + 1)
+        else:
+            from scipy.special import gammaln, xlogy
+
+            used = (window.counts[1] > 0) & ~np.isnan(self.fitted_mx)
+            deaths, expected = window.counts[0][used], (window.counts[1] * self.fitted_mx)[used]
+            kind, count, deviance = "poisson", int(used.sum()), float(_deviances(deaths, expected).sum())
+            likelihood = float(np.sum(xlogy(deaths, expected) - expected - gammaln(deaths + 1)))
+        return {
+            "likelihood": kind,
+            "deviance": deviance,
+            "log_likelihood": likelihood,
+            "parameters": parameters,
+            "observations": count,
+            "aic": 2 * parameters - 2 * likelihood,
+            "bic": np.log(count) * parameters - 2 * likelihood,
+        }
+
+
+F = TypeVar("F", bound=Fit)
+
+
+@dataclass(frozen=True)
+class Model(ABC, Generic[F]):
+    """A model's settings. They are hashable, which is what lets fits be cached."""
+
+    # False for a model that copes with thin data at the oldest ages by itself.
+    trims_thin_ages: ClassVar[bool] = True
+
+    def fit(
+        self,
+        population: Population,
+        ages: Span | None = None,
+        years: Span | None = None,
+        exclude: Iterable[int] | None = None,
+        rules: Rules = DEFAULT_RULES,
+    ) -> F:
+        """Fit to inclusive spans of `ages` and `years`. `exclude` lists years that get no weight."""
+        return self.fit_window(Window.of(population, ages, years, exclude, rules, self.trims_thin_ages))
+
+    @abstractmethod
+    def fit_window(self, window: Window) -> F:
+        """The method itself."""
+
+
+def grid(values: Floats, ages: Sequence[int] | np.ndarray, years: Sequence[int] | np.ndarray) -> pd.DataFrame:
+    """Ages down, years across."""
+    return pd.DataFrame(values, pd.Index(ages, name="age"), pd.Index(years, name="year"), copy=True)
+
+
+def indexed(name: str, index: np.ndarray, values: Floats) -> list[Parameter]:
+    """Parameter rows for a vector."""
+    return [(name, label, value) for label, value in zip(index.tolist(), values.tolist(), strict=True)]
+
+
+def _deviances(deaths: Floats, expected: Floats) -> Floats:
+    ratio = np.divide(deaths, expected, out=np.ones_like(deaths), where=deaths > 0)
+    return 2 * np.maximum(deaths * np.log(ratio) - deaths + expected, 0.0)

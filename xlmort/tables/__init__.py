@@ -1,0 +1,1 @@
+"""Populations, life tables and annuities."""

@@ -1,0 +1,114 @@
+"""Present values of annuities and assurances on one life."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from xlmort.errors import XlmortError, check_choice
+from xlmort.numerics.arrays import Floats, down
+from xlmort.tables import timing
+from xlmort.tables.interest import YieldCurve, check_rate
+from xlmort.tables.lifetable import LifeTable
+
+BENEFITS = ("annuity", "assurance", "endowment", "pure-endowment")
+TIMINGS = ("due", "immediate", "continuous")
+_LONGEST_TAIL = 20_000
+
+
+@dataclass(frozen=True)
+class Contract:
+    """1 a year while alive, or 1 on death, or 1 on survival to the end of the term.
+
+    Cover starts after `deferment` years and lasts `term` years. The amount rises by `escalation` on each anniversary
+    of that start. An assurance pays at the end of the 1/`frequency` of a year of death, or at once if continuous.
+    """
+
+    benefit: str = "annuity"
+    timing: str = "due"
+    frequency: int = 1
+    term: int | None = None
+    deferment: int = 0
+    escalation: float = 0.0
+
+    def __post_init__(self) -> None:
+        check_choice("benefit", self.benefit, BENEFITS)
+        check_choice("timing", self.timing, TIMINGS)
+        check_rate("escalation", self.escalation)
+        for name, least, most in (("frequency", 1, 365), ("term", 0, 200), ("deferment", 0, 200)):
+            value = getattr(self, name)
+            if value is not None and value not in range(least, most + 1):
+                raise XlmortError(f"{name} is {value}; give a whole number from {least} to {most}.")
+        if self.term is None and "endowment" in self.benefit:
+            raise XlmortError(f"benefit={self.benefit} needs a term; add one, such as term=20.")
+
+    @property
+    def years(self) -> int | None:
+        """From the valuation to the end of the cover; None for life."""
+        return None if self.term is None else self.deferment + self.term
+
+    def value(self, life: LifeTable, interest: float | YieldCurve) -> Floats:
+        """The expected present value for a life at the table's first age, for each of its tables.
+
+        >>> from xlmort.tables.maker import TableMaker
+        >>> life = TableMaker(np.array([60, 61]), end="limit").table(np.array([0.0, 2.0]))
+        >>> round(float(Contract().value(life, 0.25)), 9)
+        1.8
+        """
+        curve = YieldCurve.of(interest)
+        qx, ax = self._yearly(life.single_ages(), curve)
+        with np.errstate(divide="ignore"):
+            log_alive = np.concatenate([np.zeros_like(qx[:1]), np.cumsum(np.log1p(-qx), axis=0)])
+        years = np.arange(self.deferment, len(qx), dtype=float)
+        growth = (years - self.deferment) * np.log1p(self.escalation)
+        qx, tilt = qx[self.deferment :], timing.tilt(ax[self.deferment :])
+
+        def worth(time: float) -> Floats:
+            """Of the year's amount paid at `time` into it, to all who were alive at its start."""
+            return np.exp(log_alive[self.deferment : -1] + down(growth + curve.log_discount(years + time), qx))
+
+        total = np.zeros(qx.shape[1:])
+        if self.benefit == "annuity":
+            for time, weight in zip(*self._payments(), strict=True):
+                total = total + weight * (worth(time) * (1 - qx * timing.share(tilt, time))).sum(axis=0)
+        elif self.benefit != "pure-endowment" and self.timing == "continuous":
+            # By parts, which stays accurate when the deaths crowd into the start of a year.
+            total = (worth(1.0) * qx).sum(axis=0)
+            for time, weight in zip(*self._payments(), strict=True):
+                force = (curve.log_discount(years + time - 1e-4) - curve.log_discount(years + time + 1e-4)) / 2e-4
+                total = total + weight * (worth(time) * down(force, qx) * qx * timing.share(tilt, time)).sum(axis=0)
+        elif self.benefit != "pure-endowment":
+            for step in range(self.frequency):
+                start, end = step / self.frequency, (step + 1) / self.frequency
+                total = total + (worth(end) * qx * (timing.share(tilt, end) - timing.share(tilt, start))).sum(axis=0)
+        if "endowment" in self.benefit:
+            rises = (self.term or 0) * np.log1p(self.escalation)
+            total = total + np.exp(log_alive[-1] + rises + curve.log_discount(np.array(float(self.years or 0))))
+        return total
+
+    def _payments(self) -> tuple[Floats, Floats]:
+        """Times within a year and their amounts. Gauss's rule stands for payment without pause."""
+        if self.timing == "continuous":
+            nodes, weights = np.polynomial.legendre.leggauss(20)
+            return (nodes + 1) / 2, weights / 2
+        steps = np.arange(self.frequency) + float(self.timing == "immediate")
+        return steps / self.frequency, np.full(self.frequency, 1 / self.frequency)
+
+    def _yearly(self, life: LifeTable, curve: YieldCurve) -> tuple[Floats, Floats]:
+        """q and a for each year of the contract. An open last age goes on at its own rate, which keeps its e."""
+        expectancy = life.ax[-1:]
+        last_q = np.minimum(1 / (expectancy + 0.5), 1.0) if np.isinf(life.widths[-1]) else np.ones_like(expectancy)
+        count = self.years
+        if count is None:
+            shrink = float((1 - last_q.min()) * (1 + self.escalation) / (1 + curve.rates[-1]))
+            if shrink > 1e-16 ** (1 / _LONGEST_TAIL):
+                raise XlmortError(
+                    f"The value has no end: from age {life.ages[-1]} the payments grow about as fast as death and "
+                    "interest shrink them; give a term, or close the table with close=limit."
+                )
+            count = max(len(life.ages), self.deferment + 1) + int(np.log(1e-16) / np.log(max(shrink, 1e-17)))
+        last_a = np.where(last_q < 1, 0.5, expectancy)
+        rows = np.minimum(np.arange(count), len(life.ages) - 1)
+        return np.concatenate([life.qx[:-1], last_q])[rows], np.concatenate([life.ax[:-1], last_a])[rows]
+
+
+WHOLE_LIFE_DUE = Contract()

@@ -1,0 +1,78 @@
+"""The Kannisto curve for the oldest ages (Thatcher, Kannisto and Vaupel 1998), fitted to many schedules at once.
+
+logit m(x) = level + slope (x - 80), with x the middle of the age interval
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from xlmort.numerics.arrays import Floats, down
+
+ORIGIN = 80
+
+
+@dataclass(frozen=True, eq=False)
+class Kannisto:
+    """One curve per schedule. `level` and `slope` are NaN where the data cannot give them."""
+
+    level: Floats
+    slope: Floats
+
+    @classmethod
+    def from_rates(cls, x: Floats, mx: Floats) -> "Kannisto":
+        """Least squares on the logits. Rates outside (0, 1) have none, and get no weight."""
+        offset = x - ORIGIN
+        with np.errstate(divide="ignore", invalid="ignore"):
+            logit = np.log(mx / (1 - mx))
+            usable = np.isfinite(logit)
+            if usable.all():
+                centred = offset - offset.mean()
+                slope = np.tensordot(centred / (centred @ centred), logit, 1)
+                return cls(logit.mean(axis=0) - slope * offset.mean(), slope)
+            logit, count = np.where(usable, logit, 0.0), usable.sum(axis=0)
+            middle = (usable * down(offset, mx)).sum(axis=0) / count
+            centred = usable * (down(offset, mx) - middle)
+            slope = np.where(count >= min(3, len(x)), (centred * logit).sum(axis=0) / (centred**2).sum(axis=0), np.nan)
+            return cls(logit.sum(axis=0) / count - slope * middle, slope)
+
+    @classmethod
+    def from_counts(cls, x: Floats, deaths: Floats, exposure: Floats) -> "Kannisto":
+        """Poisson maximum likelihood with a slope of at least zero, for counts shaped (ages, years)."""
+        usable = (exposure > 0) & ~np.isnan(deaths)
+        deaths, exposure = np.where(usable, deaths, 0.0), np.where(usable, exposure, 0.0)
+        offset = (x - ORIGIN)[:, None]
+        with np.errstate(all="ignore"):
+            overall = np.minimum(deaths.sum(axis=0) / exposure.sum(axis=0), 0.95)
+            flat = np.log(overall / (1 - overall))
+            slope = np.full(deaths.shape[1], 0.1)
+            level = flat - slope * (exposure * offset).sum(axis=0) / exposure.sum(axis=0)
+            for _ in range(200):
+                mx = 1 / (1 + np.exp(-level - slope * offset))
+                score, information = (deaths - exposure * mx) * (1 - mx), exposure * mx * (1 - mx) ** 2
+                middle = (information * offset).sum(axis=0) / information.sum(axis=0)
+                centred = offset - middle
+                turn = ((score * centred).sum(axis=0) / (information * centred**2).sum(axis=0)).clip(-0.05, 0.05)
+                shift = (score.sum(axis=0) / information.sum(axis=0)).clip(-1, 1)
+                level, slope = level + shift - turn * middle, slope + turn
+                moved = np.abs(shift) + np.abs(turn)
+                if not (moved > 1e-11).any():
+                    break
+        level, slope = np.where(slope < 0, flat, level), np.maximum(slope, 0.0)
+        failed = (~(moved < 1e-6) & (slope != 0)) | ~np.isfinite(level) | (usable.sum(axis=0) < 3)
+        return cls(np.where(failed, np.nan, level), np.where(failed, np.nan, slope))
+
+    def rates(self, x: Floats, out: Floats | None = None) -> Floats:
+        """Rates at the mid-ages `x`, down the first axis."""
+        values = np.multiply.outer(ORIGIN - x, self.slope, out=out)
+        values -= self.level
+        with np.errstate(over="ignore"):
+            np.exp(values, out=values)
+        values += 1
+        return np.reciprocal(values, out=values)
+
+    def open_rate(self, age: float) -> Floats:
+        """The rate of the open interval from `age`: the reciprocal of the curve's life expectancy there."""
+        mx = self.rates(age + 0.5 + np.arange(80.0))
+        survivors = np.cumprod((2 - mx) / (2 + mx), axis=0)
+        return 1 / (0.5 + survivors[:-1].sum(axis=0) + survivors[-1] * (0.5 + 1 / mx[-1]))

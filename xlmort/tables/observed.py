@@ -1,0 +1,155 @@
+"""Life tables of observed data, with a record of everything that was smoothed or filled in."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from xlmort.errors import XlmortError, spans
+from xlmort.numerics.arrays import Flags, Floats
+from xlmort.tables.cohort import cohort_table
+from xlmort.tables.kannisto import ORIGIN, Kannisto
+from xlmort.tables.lifetable import LifeTable
+from xlmort.tables.maker import CLOSE_REMEDY, TableMaker
+from xlmort.tables.population import Population
+from xlmort.tables.rules import DEFAULT_RULES, Rules
+
+# Methods Protocol of the Human Mortality Database (Wilmoth et al. 2021): the curve takes over at the first age
+# from 80 with at most 100 deaths, and at 95 at the latest.
+_THIN_DEATHS = 100
+_ALWAYS_SMOOTHED = 95
+
+
+def life_table(
+    population: Population,
+    year: int | None = None,
+    cohort: int | None = None,
+    rules: Rules = DEFAULT_RULES,
+    beyond: str = "error",
+) -> LifeTable:
+    """The table of one `year`, of the `cohort` born in a year, or else of every year at once.
+
+    >>> flat = Population.of("mx", [0.1, 0.1, 0.1], ages=[60, 61, 62], end="open")
+    >>> life_table(flat).ex.round(9)
+    array([10., 10., 10.])
+    """
+    if cohort is not None:
+        if not population.dated:
+            raise XlmortError("A cohort needs rates for many years, and the data has none; give a grid of years.")
+        reached = int(population.ages[-1] + cohort)
+        lived = (population.years + population.period > cohort) | (population.years == population.years[-1])
+        tables = period_tables(population.take(slice(None), lived), rules)
+        age = None if year is None else year - cohort
+        return cohort_table(tables, population.period, cohort, age, beyond, reached, population.forecast_from)
+    if year is not None:
+        population = only_year(population, year)
+    tables = period_tables(population, rules)
+    return tables.column(0) if len(population.years) == 1 else tables
+
+
+def only_year(population: Population, year: int) -> Population:
+    """The data of the period that holds `year`."""
+    start = year - (year - int(population.years[0])) % population.period
+    return population.select(years=(start, start))
+
+
+def crude_rates(population: Population, rules: Rules = DEFAULT_RULES) -> Floats:
+    """Central death rates as the data gives them, NaN where it gives none."""
+    if population.measure == "qx":
+        mx = TableMaker.of(population, rules).rates(population.values)
+        if population.end == "open":  # its q is 1, which says nothing of its rate
+            mx[-1] = np.nan
+        return mx
+    if population.measure == "mx" or population.exposure is None:
+        return population.values.copy()
+    missing = np.full_like(population.values, np.nan)
+    return np.divide(population.values, population.exposure, out=missing, where=population.exposure > 0)
+
+
+def period_tables(population: Population, rules: Rules = DEFAULT_RULES) -> LifeTable:
+    """One table per year that has data, shaped (ages, years)."""
+    mx = crude_rates(population, rules)
+    notes = list(population.notes)
+    empty = np.isnan(mx).all(axis=0)
+    if empty.any() and not empty.all():
+        notes.append(f"No data for {spans(population.years[empty])}: left out.")
+        population, mx = population.take(slice(None), ~empty), mx[:, ~empty]
+    maker, curve = TableMaker.of(population, rules), None
+    if rules.convention == "mortalitylaws":
+        mx = _mortalitylaws_repairs(population, mx, notes)
+    elif population.measure == "deaths" and rules.smooths:
+        curve = _smooth_counts(population, maker, mx, notes)
+    curve = _fill_oldest(population, maker, mx, curve, notes)
+    if population.ages[0] == 0 and population.sex is None and rules.a0 is None and rules.convention == "xlmort":
+        notes.append("No sex is given, so a0 is the mean of the female and the male rule.")
+    table = maker.table(mx, curve)
+    return replace(table, years=population.years if population.dated else None, notes=tuple(notes))
+
+
+def _smooth_counts(population: Population, maker: TableMaker, mx: Floats, notes: list[str]) -> Kannisto | None:
+    """Replace thin rates in `mx` by a curve fitted to the counts."""
+    rows = maker.old_ages(oldest=200)
+    if rows is None or population.exposure is None:
+        return None
+    ages, deaths = population.ages[:, None], population.values
+    # The Protocol takes 110+ for age 110. A younger open age pools too many ages for that, and keeps its own rate.
+    pooled = population.end == "open" and population.ages[-1] < 110
+    rows[-1] |= population.end == "open" and not pooled and not maker.rules.close_ages
+    middles = maker.middles[: len(mx)]
+    curve = Kannisto.from_counts(middles[rows], deaths[rows], population.exposure[rows])
+    thin = np.maximum.accumulate((ages >= _ALWAYS_SMOOTHED) | ((ages >= ORIGIN) & (deaths <= _THIN_DEATHS)), axis=0)
+    thin[-1] &= not pooled
+    remedy = "give more data, or say smooth=none with close=open or close=limit"
+    population.refuse(thin & np.isnan(curve.slope), "There are too few deaths for a Kannisto curve", remedy)
+    if thin.any():
+        mx[thin] = curve.rates(middles)[thin]
+        first = population.ages[thin.argmax(axis=0)[thin.any(axis=0)]]
+        start = f"{first.min()}" if first.min() == first.max() else f"{first.min()}-{first.max()} (by year)"
+        notes.append(f"Rates from age {start} are smoothed by a Kannisto curve fitted to the counts.")
+    return curve
+
+
+def _fill_oldest(
+    population: Population, maker: TableMaker, mx: Floats, curve: Kannisto | None, notes: list[str]
+) -> Kannisto | None:
+    """Fill unknown rates at the top of `mx` from the curve, and refuse any other gap."""
+    unknown = np.isnan(mx)
+    if maker.closing == "open":
+        unknown[-1] |= mx[-1] == 0
+    elif maker.closing == "limit" or maker.kept < len(mx):
+        unknown[-1] = False
+    ages = population.ages[:, None]
+    fillable = (ages >= 100) | ((ages >= 90) & unknown[-1])
+    fillable[-1] |= population.measure == "qx" or population.end == "open"
+    cause = "deaths or exposure is missing or zero" if population.measure == "deaths" else "the value is missing"
+    population.refuse(unknown & ~fillable, f"There is no rate ({cause})", "fill it in, or choose other ages or years")
+    needed: Flags = unknown.any(axis=0) | (maker.closing == "kannisto")
+    if not needed.any():
+        return curve
+    curve = curve or maker.curve(mx)
+    top = np.zeros_like(unknown)
+    top[-1] = needed & ~(curve.slope > -1e-9)
+    population.refuse(
+        top, "The oldest rates do not rise with age, so no Kannisto curve can close the table", CLOSE_REMEDY
+    )
+    if unknown.any():
+        fitted = curve.rates(maker.middles[: len(mx)])
+        if maker.closing == "open":
+            fitted[-1] = curve.open_rate(population.ages[-1])
+        mx[unknown] = fitted[unknown]
+        notes.append(f"Unknown rates are taken from a Kannisto curve at {population.places(unknown)}.")
+    return curve
+
+
+def _mortalitylaws_repairs(population: Population, mx: Floats, notes: list[str]) -> Floats:
+    if population.measure == "deaths" and population.exposure is not None:
+        old = (population.ages >= 100)[:, None]
+        mx = np.where(old & np.isnan(mx), np.nan_to_num(population.values) / 0.01, mx)
+    bad = (population.ages >= 100)[:, None] & ~(mx > 0)
+    if population.measure == "qx" and len(mx) > 2:
+        bad[-1] = False
+    if bad.any():
+        notes.append(f"As in MortalityLaws, the year's largest rate stands in at {population.places(bad)}.")
+        mx = np.where(bad, np.fmax.reduce(mx, axis=0), mx)
+    if population.measure == "qx" and len(mx) > 2:
+        mx[-1] = np.divide(mx[-2] ** 2, mx[-3], out=mx[-2].copy(), where=mx[-3] > 0)
+    return mx
