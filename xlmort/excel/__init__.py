@@ -1,0 +1,1 @@
+"""The hosts that put the formulas into Excel."""

@@ -1,0 +1,1 @@
+"""The formulas: cells in, cells out."""

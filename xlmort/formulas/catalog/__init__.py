@@ -1,0 +1,1 @@
+"""The declarations. The registry collects `FORMULAS` from every module here."""

@@ -1,0 +1,159 @@
+"""MORT_DATA and MORT_SAMPLE."""
+
+from typing import Any
+
+import numpy as np
+
+from xlmort.errors import XlmortError
+from xlmort.formulas import inputs, kinds, results
+from xlmort.formulas.declaration import OPTIONS, OUTPUT, Argument, Call, Formula, Output, Request
+from xlmort.formulas.options import Option
+from xlmort.reading import sample
+from xlmort.reading.cells import Rows
+from xlmort.reading.dataset import Dataset, Surface
+from xlmort.tables.observed import crude_rates
+from xlmort.tables.population import MEASURES, Population
+
+_SAMPLES = ("usa", *sample.SAMPLE_SEXES, "portfolio", "source")
+
+
+def _dataset(request: Request) -> Dataset:
+    dataset = inputs.dataset(request, "values")
+    return dataset.with_exposure(inputs.dataset(request, "exposure")) if request.arguments["exposure"] else dataset
+
+
+def _surfaces(request: Request) -> list[Surface]:
+    """Every sex and population that the options leave."""
+    dataset, sex, name = _dataset(request), request.options["sex"], request.options["population"]
+    choices = dict.fromkeys(
+        inputs.choice(request, population=name or group or None, sex=sex or group_sex or None)
+        for group, group_sex in dataset.groups
+        if (not name or group.casefold() in ("", name.casefold())) and (not sex or group_sex in ("", sex))
+    )
+    surfaces = []
+    for choice in choices or [inputs.choice(request)]:
+        surface = dataset.surface(choice, (*MEASURES, "ex", "improvement"))
+        if surface.measure in MEASURES:
+            surface.to_population().select(choice.ages, choice.years)
+        surfaces.append(surface)
+    return surfaces
+
+
+def _interval(first: int, width: int) -> int | str:
+    return first if width == 1 else f"{first}-{first + width - 1}"
+
+
+def _tidy(surfaces: list[Surface], options: dict[str, Any]) -> Rows:
+    rows = []
+    for surface in surfaces:
+        labels, ages = surface.labels, surface.ages.tolist()
+        names = list(map(_interval, ages, [*np.diff(ages).tolist(), labels["last_width"]]))
+        if labels["end"] == "open":
+            names[-1] = f"{ages[-1]}+"
+        years = [None] if surface.years is None else surface.years.tolist()
+        exposure = labels.get("exposure")
+        (youngest, oldest), (first, last) = options["ages"] or (0, 999), options["years"] or (0, 9999)
+        for column, year in enumerate(years):
+            for row, age in enumerate(ages):
+                if youngest <= age <= oldest and (year is None or first <= year <= last):
+                    record = {"population": labels["name"], "sex": labels["sex"]}
+                    record |= {"year": year and _interval(year, labels["period"]), "age": names[row]}
+                    record[surface.measure] = surface.values[row, column]
+                    rows.append(record | {"exposure": None if exposure is None else exposure[row, column]})
+    if not rows:
+        raise XlmortError("No data is left within ages= and years=; widen them.")
+    header = list({name: None for row in rows for name, value in row.items() if value is not None})
+    return [header, *([row.get(name) for name in header] for row in rows)]
+
+
+def _population(request: Request) -> Population:
+    return _dataset(request).population(inputs.choice(request))
+
+
+def _grid(request: Request) -> Rows:
+    population = _population(request)
+    values = crude_rates(population) if request.output == "mx" else getattr(population, request.output)
+    if values is None:
+        raise XlmortError(f"The data has no {request.output}; ask for mx, or add deaths and exposures.")
+    years = population.years.tolist() if population.dated else ["value"]
+    marks = results.marks_of(population) | {"forecast": population.forecast_from}
+    return results.grid(request.output, values, population.ages, years, **marks)
+
+
+def _summary(request: Request) -> Rows:
+    population = _population(request)
+    facts = results.data_facts(population) | {"missing_cells": int(np.isnan(crude_rates(population)).sum())}
+    return results.summary(request, facts, population.notes)
+
+
+def _sample(request: Request) -> Rows:
+    name, options = request.arguments["dataset"] or "usa", request.options
+    if name == "source":
+        return [
+            ["name", "value"],
+            ["data", "Death rates of the United States, 1933-2022, ages 0 to 110+."],
+            ["source", sample.CREDIT],
+            ["portfolio", "Simulated: Poisson deaths at those rates, ages 55-100, 1990-2022."],
+        ]
+    if name in sample.SAMPLE_SEXES:
+        if options["sex"] not in (None, name):
+            raise XlmortError(f"The dataset is {name} but sex={options['sex']}; leave the option out.")
+        part = sample.sample(name).select(options["ages"], options["years"])
+        return results.grid("mx", part.values, part.ages, part.years.tolist(), **results.marks_of(part))
+    surfaces = []
+    for sex in [options["sex"]] if options["sex"] else sample.SAMPLE_SEXES:
+        whole = sample.sample(sex) if name == "usa" else sample.portfolio(sex, options["lives"], options["seed"])
+        part = whole.select(options["ages"], options["years"])
+        labels = {field: getattr(part, field) for field in ("sex", "end", "last_width", "period", "exposure")}
+        labels["name"] = None if name == "usa" else part.name
+        surfaces.append(Surface(part.measure, part.values, part.ages, part.years, labels))
+    return _tidy(surfaces, options)
+
+
+FORMULAS = (
+    Formula(
+        "MORT_DATA",
+        "Shows any range as the tidy table that xlmort reads from it, and joins deaths with exposures.",
+        (
+            Argument("values", "A table or grid of rates, or of deaths."),
+            Argument("exposure", "A table or grid of the exposures that go with the deaths.", optional=True),
+            OUTPUT,
+            OPTIONS,
+        ),
+        (
+            Output(
+                "table",
+                "A row per population, sex, year and age.",
+                lambda request: _tidy(_surfaces(request), request.options),
+            ),
+            Output("mx", "Crude death rates by age and year.", _grid),
+            Output("deaths", "Deaths by age and year.", _grid),
+            Output("exposure", "Exposures by age and year.", _grid),
+            Output("summary", "What was read, each repair, the data's fingerprint, the version.", _summary),
+        ),
+        inputs.DATA_OPTIONS,
+        Call("MORT_DATA", Call("MORT_SAMPLE", "male"), None, "table", "years=2019; ages=60-69"),
+    ),
+    Formula(
+        "MORT_SAMPLE",
+        "Sample data: United States death rates for 1933-2022 from the Human Mortality Database (CC BY 4.0).",
+        (
+            Argument(
+                "dataset",
+                "usa (default: both sexes), female or male (a grid), portfolio (simulated counts), or source.",
+                kinds.choice(*_SAMPLES),
+                optional=True,
+            ),
+            OPTIONS,
+        ),
+        (Output("data", "The data, ready for any formula.", _sample),),
+        (
+            Option("sex", kinds.choice(*sample.SAMPLE_SEXES), None, "One sex only."),
+            inputs.AGES,
+            inputs.YEARS,
+            Option("lives", kinds.whole(100, 10**9), 500_000, "The simulated portfolio's size, for each sex."),
+            Option("seed", kinds.whole(0, 2**32 - 1), 1, "The seed of the simulated portfolio."),
+        ),
+        Call("MORT_SAMPLE", "female", "years=2010-2019"),
+    ),
+)

@@ -1,0 +1,40 @@
+"""MORT_HELP."""
+
+from xlmort.formulas import kinds, registry
+from xlmort.formulas.declaration import Argument, Call, Formula, Output, Request
+from xlmort.reading.cells import Rows
+
+
+def _help(request: Request) -> Rows:
+    name = request.arguments["formula"]
+    if name is None:
+        known = registry.formulas().values()
+        return [["formula", "usage", "description"], *([one.name, one.signature, one.summary] for one in known)]
+    formula = registry.find(name)
+    return [
+        ["kind", "name", "default", "description"],
+        ["formula", formula.signature, "", formula.summary],
+        *(["argument", argument.name, "", argument.help] for argument in formula.arguments),
+        *(["output", one.name, "default" * (one is formula.outputs[0]), one.help] for one in formula.outputs),
+        *(
+            ["option", one.name, one.show(one.default), f"{one.help} Takes {one.kind.expects}."]
+            for one in formula.options
+        ),
+        ["example", "", "", formula.example.text()],
+    ]
+
+
+FORMULAS = (
+    Formula(
+        "MORT_HELP",
+        "Lists the formulas, or one formula's arguments, outputs and options.",
+        (
+            Argument(
+                "formula", "A formula's name, in quotes. Leave it out to list them all.", kinds.TEXT, optional=True
+            ),
+        ),
+        (Output("help", "The list, or the formula's reference.", _help),),
+        (),
+        Call("MORT_HELP", "LIFETABLE"),
+    ),
+)

@@ -1,0 +1,90 @@
+"""LIFETABLE."""
+
+import numpy as np
+
+from xlmort.errors import XlmortError
+from xlmort.formulas import inputs, kinds, results
+from xlmort.formulas.declaration import DATA, OPTIONS, OUTPUT, Call, Formula, Output, Request
+from xlmort.formulas.options import Option
+from xlmort.reading.cells import Rows
+from xlmort.tables.lifetable import COLUMNS, LifeTable
+from xlmort.tables.maker import TableMaker
+from xlmort.tables.observed import life_table, only_year
+from xlmort.tables.population import Population
+from xlmort.tables.rules import Rules
+
+_MEANINGS = {
+    "mx": "Central death rates",
+    "qx": "Death probabilities",
+    "ax": "Years lived in the interval by those who die in it",
+    "lx": "Survivors",
+    "dx": "Deaths",
+    "Lx": "Years lived in the interval",
+    "Tx": "Years still to be lived",
+    "ex": "Life expectancy",
+}
+
+
+def _life_table(request: Request) -> tuple[Population, LifeTable]:
+    options = request.options
+    population, year, cohort = inputs.population(request), options["year"], options["cohort"]
+    if year is not None and cohort is None:
+        population = only_year(population, year)
+    table = life_table(population, year, cohort, inputs.settings(Rules, options), options["beyond"])
+    return population, table if options["age"] is None else table.from_age(options["age"])
+
+
+def _table(request: Request) -> Rows:
+    population, table = _life_table(request)
+    if table.years is not None:
+        raise XlmortError(
+            f"The data has the years {population.years[0]}-{population.years[-1]}; choose one table with year= or "
+            "cohort=, or ask for one column of every year with an output such as ex."
+        )
+    columns = np.column_stack([getattr(table, name) for name in COLUMNS])
+    return [["age", *COLUMNS], *([age, *row] for age, row in zip(table.ages.tolist(), columns.tolist(), strict=True))]
+
+
+def _grid(request: Request) -> Rows:
+    population, table = _life_table(request)
+    values = getattr(table, request.output).reshape(len(table.ages), -1)
+    end, cohort = "open" if np.isinf(table.widths[-1]) else "limit", request.options["cohort"]
+    width = population.last_width if (np.diff(table.ages) > 1).any() else 1
+    marks = results.marks(table.ages, width, end, population.sex, population.period if cohort is None else 1)
+    if cohort is not None or not population.dated:
+        return results.grid(request.output, values, table.ages, ["value"], **marks, cohort=cohort)
+    years = population.years if table.years is None else table.years
+    forecast = population.forecast_from if len(years) > 1 else None
+    return results.grid(request.output, values, table.ages, years.tolist(), **marks, forecast=forecast)
+
+
+def _summary(request: Request) -> Rows:
+    population, table = _life_table(request)
+    maker = TableMaker.of(population, inputs.settings(Rules, request.options))
+    return results.summary(request, results.data_facts(population) | results.rule_facts(maker), table.notes)
+
+
+FORMULAS = (
+    Formula(
+        "LIFETABLE",
+        "A period or cohort life table, from deaths with exposures, mx, qx, lx or dx.",
+        (DATA, OUTPUT, OPTIONS),
+        (
+            Output("table", "age, mx, qx, ax, lx, dx, Lx, Tx, ex for the only year, or for year= or cohort=.", _table),
+            *(Output(name, f"{meaning}, by age and year.", _grid) for name, meaning in _MEANINGS.items()),
+            Output("summary", "Every option as used, each repair, the data's fingerprint, the version.", _summary),
+        ),
+        (
+            *inputs.DATA_OPTIONS,
+            Option(
+                "year", kinds.YEAR, None, "The year of a period table; with cohort, the year that its table starts in."
+            ),
+            Option("cohort", kinds.YEAR, None, "The year of birth of a cohort table."),
+            Option("age", kinds.AGE, None, "The age that the table starts at, with lx equal to the radix."),
+            inputs.BEYOND_OPTION,
+            Option("radix", kinds.number(0), 100_000.0, "lx at the first age."),
+            *inputs.RULE_OPTIONS,
+        ),
+        Call("LIFETABLE", Call("MORT_SAMPLE", "female"), "table", "year=2019"),
+    ),
+)

@@ -1,0 +1,100 @@
+"""What a formula's declaration holds. Every host, the help and the reference page are derived from it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from xlmort.errors import XlmortError, quoted, suggestion
+from xlmort.formulas.kinds import Kind
+from xlmort.formulas.options import Option
+from xlmort.reading.cells import Rows
+
+
+@dataclass(frozen=True)
+class Argument:
+    """With a `kind`, one cell that is read as that kind. Without, a range that arrives as a `Block`."""
+
+    name: str
+    help: str
+    kind: Kind | None = None
+    optional: bool = False
+
+
+@dataclass(frozen=True)
+class Request:
+    """One call, with its arguments read. An optional argument that was left out is None."""
+
+    formula: "Formula"
+    arguments: dict[str, Any]
+    options: dict[str, Any]
+    output: str
+    digests: dict[str, bytes] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Output:
+    """`compute` may leave numpy numbers in its rows. NaN stands for a cell with no data, which is shown blank."""
+
+    name: str
+    help: str
+    compute: Callable[[Request], Rows]
+
+
+@dataclass(frozen=True, init=False)
+class Call:
+    """An example: a formula's name and its arguments, which may be calls themselves."""
+
+    name: str
+    arguments: tuple[Any, ...]
+
+    def __init__(self, name: str, *arguments: Any) -> None:
+        object.__setattr__(self, "name", name)
+        object.__setattr__(self, "arguments", arguments)
+
+    def text(self, prefix: str = "") -> str:
+        """As typed in a cell, without the equals sign."""
+        return f"{prefix}{self.name}({', '.join(_literal(value, prefix) for value in self.arguments)})"
+
+
+def _literal(value: Any, prefix: str) -> str:
+    if isinstance(value, Call):
+        return value.text(prefix)
+    if isinstance(value, list):
+        return "{" + ";".join(",".join(_literal(cell, prefix) for cell in row) for row in value) + "}"
+    return "" if value is None else f'"{value}"' if isinstance(value, str) else str(value)
+
+
+DATA = Argument("data", "A table with headers (age, year, sex, and mx, qx, lx, dx or deaths with exposure), or a grid.")
+OUTPUT = Argument("output", "Which table to return. MORT_HELP lists them.", optional=True)
+OPTIONS = Argument("options", 'A range of names and values, or text such as "sex=male; ages=55-89".', optional=True)
+
+
+@dataclass(frozen=True)
+class Formula:
+    """The first output is the default. `one_cell` tells, from a call's raw arguments, that its result is one cell."""
+
+    name: str
+    summary: str
+    arguments: tuple[Argument, ...]
+    outputs: tuple[Output, ...]
+    options: tuple[Option, ...]
+    example: Call
+    one_cell: Callable[[tuple[Any, ...]], bool] = lambda arguments: False
+
+    @property
+    def signature(self) -> str:
+        names = (f"[{argument.name}]" if argument.optional else argument.name for argument in self.arguments)
+        return f"{self.name}({', '.join(names)})"
+
+    def output(self, name: str | None) -> Output:
+        """Case matters only between lx and Lx."""
+        if name is None:
+            return self.outputs[0]
+        for wanted in (name, name.casefold(), name.capitalize()):
+            for output in self.outputs:
+                if output.name == wanted:
+                    return output
+        if "=" in name:
+            raise XlmortError(f"output is {quoted(name)}, which looks like options; put one more comma before it.")
+        names = [output.name for output in self.outputs]
+        raise XlmortError(f"{self.name} has no output {quoted(name)}; {suggestion(name, names)}")

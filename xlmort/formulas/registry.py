@@ -1,0 +1,119 @@
+"""The registry of formulas, and `call`: the one way in for every host."""
+
+import logging
+import pkgutil
+from collections.abc import Mapping
+from functools import cache as remember
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from xlmort import limits
+from xlmort.errors import XlmortError, quoted, suggestion
+from xlmort.formulas import cache, catalog, kinds, options
+from xlmort.formulas.declaration import Argument, Call, Formula, Request
+from xlmort.reading.cells import Block, Cell, Rows, as_rows, block
+
+FAILURE = "#VALUE!"
+
+
+@remember
+def formulas() -> dict[str, Formula]:
+    """Every formula, in order of name."""
+    modules = (import_module(f"{catalog.__name__}.{found.name}") for found in pkgutil.iter_modules(catalog.__path__))
+    return dict(sorted((formula.name, formula) for module in modules for formula in module.FORMULAS))
+
+
+def find(name: str) -> Formula:
+    known = formulas()
+    formula = known.get(name.strip().upper().removeprefix("XLMORT."))
+    if formula is None:
+        raise XlmortError(f"There is no formula {quoted(name)}; {suggestion(name, known)}")
+    return formula
+
+
+def call(name: str, *arguments: Any) -> Rows:
+    """Exactly what a cell gets: a list of rows of numbers and text. Raises `XlmortError` on failure.
+
+    >>> call("LIFETABLE", [["age", "qx"], [99, 0.5], [100, 1]], "ex")
+    [['ex; limit=100', 'value'], [99, 1.0], [100, 0.5]]
+    """
+    formula = find(name)
+    if len(arguments) > len(formula.arguments):
+        raise XlmortError(f"{formula.name} was given {len(arguments)} arguments; write {formula.signature}.")
+    request = _request(formula, dict(zip((argument.name for argument in formula.arguments), arguments, strict=False)))
+    key = (formula.name, request.output, tuple(request.digests.items()), tuple(request.options.items()))
+    rows = cache.RESULTS.get(key, lambda: _compute(request), lambda rows: len(rows) * len(rows[0]))
+    return [row.copy() for row in rows]
+
+
+def answer(name: str, *arguments: Any) -> tuple[Rows, str | None]:
+    """For hosts: the cells to show, and the message if the formula failed. The first cell is then `FAILURE`."""
+    try:
+        return call(name, *arguments), None
+    except XlmortError as failure:
+        message = str(failure)
+    except Exception as failure:
+        # A defect of ours must still reach the sheet as an error, not as a dialog or a stale value.
+        logging.getLogger("xlmort").debug("%s failed", name, exc_info=True)
+        message = f"{name} met an internal error ({type(failure).__name__}); please report it with the inputs."
+    return [[FAILURE] if find(name).one_cell(arguments) else [FAILURE, message]], message
+
+
+def evaluated(example: Call) -> list[Any]:
+    """An example's arguments, with nested calls worked out."""
+    return [call(value.name, *evaluated(value)) if isinstance(value, Call) else value for value in example.arguments]
+
+
+def _request(formula: Formula, given: dict[str, Any]) -> Request:
+    values, digests = {}, {}
+    for argument in formula.arguments:
+        if argument.name != "options":
+            value = values[argument.name] = _read(formula, argument, given.get(argument.name))
+            digests[argument.name] = cache.digest(
+                [value.rows, value.top, value.left] if isinstance(value, Block) else value
+            )
+    output = formula.output(values.pop("output", None)).name
+    return Request(formula, values, options.parse(given.get("options"), formula.options), output, digests)
+
+
+def _read(formula: Formula, argument: Argument, value: Any) -> Any:
+    if isinstance(value, Mapping):
+        value = [list(value), *map(list, zip(*value.values(), strict=False))]
+    cells = block(as_rows(value), argument.name)
+    if not cells.rows:
+        if not argument.optional:
+            raise XlmortError(f"{argument.name} is empty or missing; write {formula.signature}.")
+        return None
+    kind = kinds.TEXT if argument.name == "output" else argument.kind
+    if kind is None:
+        return cells
+    if len(cells.rows) > 1 or len(cells.rows[0]) > 1:
+        raise XlmortError(f"{argument.name} is a range of several cells; give one value, as in {formula.signature}.")
+    return kind.read(argument.name, cells.rows[0][0])
+
+
+def _compute(request: Request) -> Rows:
+    rows = request.formula.output(request.output).compute(request)
+    width = max(map(len, rows))
+    check_size(len(rows), width)
+    return [
+        [cell if type(cell) is float and cell - cell == 0 else _plain(cell) for cell in row] + [""] * (width - len(row))
+        for row in rows
+    ]
+
+
+def check_size(rows: int, columns: int) -> None:
+    limits.check("The result", rows * columns, limits.RESULT_CELLS, "cells", "ask for fewer paths, ages or years")
+
+
+def _plain(cell: Cell) -> Cell:
+    if type(cell) in (int, str):
+        return cell
+    value = cell.item() if isinstance(cell, np.generic) else cell
+    if value is None or value != value:
+        return ""
+    if value in (np.inf, -np.inf):
+        raise XlmortError("A result is too large to show; check the scale of the data and of the options.")
+    return value

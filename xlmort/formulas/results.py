@@ -1,0 +1,72 @@
+"""Results as rows of cells: grids, tables and the summary."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from xlmort.formulas.declaration import Request
+from xlmort.numerics.arrays import Floats, Ints
+from xlmort.reading import corner
+from xlmort.reading.cells import Rows
+from xlmort.tables.maker import TableMaker
+from xlmort.tables.population import Population
+from xlmort.version import __version__
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def grid(measure: str, values: Floats, ages: Ints, columns: Iterable[Any], **marks: object) -> Rows:
+    """Ages down, `columns` across, and in the corner the measure with its marks."""
+    head = [corner.write(measure, **marks), *columns]
+    return [head, *([age, *row] for age, row in zip(ages.tolist(), values.tolist(), strict=True))]
+
+
+def marks(ages: Ints, last_width: int, end: str, sex: str | None, period: int = 1) -> dict[str, object]:
+    """What a reader needs to know of a grid's ages and years."""
+    grouped = last_width > 1 or (np.diff(ages) > 1).any()
+    ending = {} if end == "cut" else {end: int(ages[-1])}
+    return {"sex": sex, **ending, "width": last_width if grouped else None, "period": period if period > 1 else None}
+
+
+def marks_of(population: Population) -> dict[str, object]:
+    return marks(population.ages, population.last_width, population.end, population.sex, population.period)
+
+
+def frame_grid(measure: str, frame: "pd.DataFrame", **marks: object) -> Rows:
+    return grid(measure, frame.to_numpy(), frame.index.to_numpy(), frame.columns.tolist(), **marks)
+
+
+def table(frame: "pd.DataFrame | pd.Series[Any]") -> Rows:
+    """A header row, then the values. A named index comes first."""
+    columns = frame.reset_index() if any(frame.index.names) else frame
+    return [list(columns.columns), *columns.astype(object).to_numpy().tolist()]
+
+
+def data_facts(population: Population) -> dict[str, Any]:
+    """The data options as they turned out, and the data's fingerprint."""
+    last_age, last_year = population.ages[-1] + population.last_width - 1, population.years[-1] + population.period - 1
+    return {
+        "input": population.source or population.measure,
+        "sex": population.sex,
+        "population": population.name,
+        "ages": f"{population.ages[0]}-" + (f"{population.ages[-1]}+" if population.end == "open" else f"{last_age}"),
+        "years": f"{population.years[0]}-{last_year}" if population.dated else None,
+        "fingerprint": population.fingerprint,
+    }
+
+
+def rule_facts(maker: TableMaker) -> dict[str, Any]:
+    """The life-table rules as they turned out."""
+    return {"a0": maker.rules.infant, "closing": maker.describe()}
+
+
+def summary(request: Request, facts: dict[str, Any], notes: Iterable[str] = ()) -> Rows:
+    """Every option as used, then the other facts, each note and the version. A fact overrides its option."""
+    rows: dict[str, Any] = {"formula": request.formula.name}
+    rows |= {name: value for name, value in request.arguments.items() if isinstance(value, int | float | str)}
+    rows |= {option.name: option.show(request.options[option.name]) for option in request.formula.options}
+    rows |= facts
+    rows |= {f"note_{number}": note for number, note in enumerate(dict.fromkeys(notes), 1)}
+    return [["name", "value"], *map(list, rows.items()), ["version", __version__]]

@@ -1,0 +1,105 @@
+"""Cell values as the hosts deliver them: None, numbers, text, booleans, dates and errors."""
+
+import datetime as dt
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from xlmort import limits
+from xlmort.errors import XlmortError, quoted
+
+Cell = Any
+Rows = list[list[Cell]]
+
+_ERROR = re.compile(r"#(N/A|NULL!|DIV/0!|VALUE!|REF!|NAME\?|NUM!|SPILL!|CALC!|[A-Z_]{4,12}!|GETTING_DATA)")
+
+
+@dataclass(frozen=True)
+class Block:
+    """A rectangle of cells with no empty edge. `top` and `left` count the rows and columns trimmed before it."""
+
+    rows: Rows
+    name: str = "data"
+    top: int = 0
+    left: int = 0
+
+    def place(self, row: int, column: int) -> str:
+        return f"row {self.top + row + 1}, column {self.left + column + 1} of {self.name}"
+
+
+def is_blank(cell: Cell) -> bool:
+    return cell is None or (isinstance(cell, str) and not cell.strip()) or (isinstance(cell, float) and cell != cell)
+
+
+def is_error(cell: Cell) -> bool:
+    """Hosts pass an error cell as its text, such as '#N/A'."""
+    return isinstance(cell, str) and cell.startswith("#") and _ERROR.fullmatch(cell) is not None
+
+
+def is_number(cell: Cell) -> bool:
+    return isinstance(cell, int | float | np.integer | np.floating) and not isinstance(cell, bool)
+
+
+def is_date(cell: Cell) -> bool:
+    return isinstance(cell, dt.date | dt.time | dt.timedelta)
+
+
+def describe(cell: Cell) -> str:
+    """What a cell holds, for a message."""
+    if is_blank(cell):
+        return "a blank"
+    if is_error(cell):
+        return f"the error {cell}"
+    if isinstance(cell, bool):
+        return str(cell).upper()
+    if is_date(cell):
+        return f"a date ({str(cell)[:10]})"
+    return f"the text {quoted(cell)}" if isinstance(cell, str) else quoted(cell)
+
+
+def as_rows(value: Any) -> Rows:
+    """Any argument as a list of rows: a scalar is one cell, a flat list one column, a DataFrame gets its header."""
+    if hasattr(value, "to_frame") and not hasattr(value, "columns"):
+        value = value.to_frame()
+    if hasattr(value, "columns"):
+        frame = value.reset_index() if any(value.index.names) else value
+        return [list(frame.columns), *frame.astype(object).where(frame.notna(), None).to_numpy().tolist()]
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if not isinstance(value, list | tuple | range):
+        return [[value]]
+    if set(map(type, value)) == {list}:
+        return value if isinstance(value, list) else list(value)  # type: ignore[arg-type]
+    return [list(row) if isinstance(row, list | tuple | np.ndarray) else [row] for row in value]
+
+
+def block(value: Any, name: str = "data") -> Block:
+    """Trim empty edges, square up ragged rows, and apply the size limit."""
+    rows = as_rows(value)
+
+    def empty(row: list[Cell]) -> bool:
+        return row.count(None) == len(row) or all(map(is_blank, row))
+
+    top, bottom = 0, len(rows)
+    while bottom and empty(rows[bottom - 1]):
+        bottom -= 1
+    while top < bottom and empty(rows[top]):
+        top += 1
+    rows = rows[top:bottom]
+    left, right = 0, max(map(len, rows), default=0)
+    while right and all(len(row) < right or is_blank(row[right - 1]) for row in rows):
+        right -= 1
+    while left < right and all(len(row) <= left or is_blank(row[left]) for row in rows):
+        left += 1
+    limits.check(name, len(rows) * (right - left), limits.RANGE_CELLS, "cells", "select a smaller part")
+    if left or set(map(len, rows)) != {right}:
+        rows = [(row[:right] + [None] * (right - len(row)))[left:] for row in rows]
+    if rows and is_error(rows[0][0]):
+        # Another formula's failure: its error, with the message beside it.
+        beside = rows[0][1] if len(rows) == 1 and len(rows[0]) == 2 and isinstance(rows[0][1], str) else None
+        if beside and len(beside) > 20:
+            raise XlmortError(beside)
+        raise XlmortError(f"{name} starts with the error {rows[0][0]}; mend the cell or formula that it comes from.")
+    return Block(rows, name, top, left)

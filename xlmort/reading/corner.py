@@ -1,0 +1,36 @@
+"""A grid's corner cell, which carries what a reader needs: `mx; sex=male; open=110`."""
+
+from xlmort.errors import XlmortError, quoted, suggestion
+from xlmort.reading import labels
+from xlmort.reading.cells import Cell
+from xlmort.reading.numbers import number
+
+_NUMERIC = ("open", "limit", "width", "period", "forecast", "quantile", "cohort")
+
+
+def write(measure: str, **marks: object) -> str:
+    """Marks that are None are left out.
+
+    >>> write("mx", sex="male", open=110, limit=None)
+    'mx; sex=male; open=110'
+    """
+    return "; ".join([measure, *(f"{name}={value}" for name, value in marks.items() if value is not None)])
+
+
+def read(cell: Cell) -> tuple[str | None, str | None, dict[str, float]]:
+    """The measure, the sex and the numeric marks."""
+    if not isinstance(cell, str):
+        return None, None, {}
+    head, *parts = cell.split(";")
+    sex, marks = None, {}
+    for part in filter(str.strip, parts):
+        name, _, text = (piece.strip() for piece in part.casefold().partition("="))
+        value = number(text)
+        if name == "sex" and labels.sex(text):
+            sex = labels.sex(text)
+        elif name in _NUMERIC and value is not None and 0 <= value < 1e4:
+            marks[name] = value
+        elif "=" in part:
+            remedy = "correct its value." if name in ("sex", *_NUMERIC) else suggestion(name, ("sex", *_NUMERIC))
+            raise XlmortError(f"The grid's corner cell says {quoted(part)}, which is not understood; {remedy}")
+    return labels.measure(head), sex, marks

@@ -1,0 +1,197 @@
+"""Dataset: everything that was read from a range, from which one population is chosen."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from xlmort.errors import XlmortError, listing, quoted, spans, suggestion
+from xlmort.numerics.arrays import Floats, Ints
+from xlmort.reading.labels import OPEN
+from xlmort.reading.records import ABSENT, Records
+from xlmort.tables.observed import crude_rates
+from xlmort.tables.population import MEASURES, Population, Span
+
+UNNAMED = "value"
+
+
+@dataclass(frozen=True)
+class Choice:
+    """Which part of a dataset to use. `limiting` vouches that a dx column is complete."""
+
+    input: str | None = None
+    sex: str | None = None
+    population: str | None = None
+    ages: Span | None = None
+    years: Span | None = None
+    limiting: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Surface:
+    """One measure of one sex and population, as read: shaped (ages, years). `labels` are `Population`'s fields."""
+
+    measure: str
+    values: Floats
+    ages: Ints
+    years: Ints | None
+    labels: dict[str, Any]
+
+    def to_population(self) -> Population:
+        return Population.of(self.measure, self.values, self.ages, self.years, **self.labels)
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """Records by measure. `marks` come from a grid's corner."""
+
+    measures: dict[str, Records]
+    marks: dict[str, float] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    @cached_property
+    def groups(self) -> list[tuple[str, str]]:
+        """Each (population, sex) present, with '' for an absent label."""
+        pairs = (
+            zip(records.population.tolist(), records.sex.tolist(), strict=True) for records in self.measures.values()
+        )
+        return sorted(set().union(*pairs))
+
+    def with_exposure(self, other: "Dataset") -> "Dataset":
+        """Join a second range that holds the exposures. Unnamed values in this one are then deaths."""
+        exposure = other.measures.get("exposure") or other.measures.get(UNNAMED)
+        if exposure is None:
+            raise XlmortError(
+                f"The exposure range holds {listing(other.measures)}; give exposures there, after the deaths."
+            )
+        measures = self.measures | {"exposure": exposure}
+        if UNNAMED in measures and (measures[UNNAMED].value > 2).any():
+            measures["deaths"] = measures.pop(UNNAMED)
+        return Dataset(measures, other.marks | self.marks, self.notes + other.notes)
+
+    def population(self, choice: Choice) -> Population:
+        """The chosen part, checked."""
+        return self.surface(choice).to_population().select(choice.ages, choice.years)
+
+    def surface(self, choice: Choice, wanted: tuple[str, ...] = MEASURES) -> Surface:
+        """The chosen part of the first of the `wanted` measures that is there and is printed precisely enough."""
+        if "quantile" in self.marks and choice.input is None:
+            raise XlmortError(
+                "The data is a grid of quantiles, and a result on quantiles is not that result's quantile; "
+                "use the model's own annuity or fan output, or say input= to use the grid all the same."
+            )
+        first, *others = self.candidates(choice.input, wanted)
+        surface = self._surface(first, choice)
+        for measure in others if first in ("mx", "qx") and _unit(surface) > 2e-5 else ():
+            finer = self._surface(measure, choice)
+            if measure in MEASURES and _unit(finer) < _unit(surface) / 2 and _agree(surface, finer):
+                note = f"{first} is printed with too few digits, so {measure} is used."
+                return replace(finer, labels=finer.labels | {"notes": (*finer.labels["notes"], note)})
+        return surface
+
+    def candidates(self, stated: str | None, wanted: tuple[str, ...] = MEASURES) -> list[str]:
+        """The usable measures in order of preference."""
+        held = self.measures
+        if stated:
+            if stated not in held and UNNAMED not in held:
+                raise XlmortError(f"input={stated}, but the data holds {listing(held)}; change input or the header.")
+            return [stated]
+        usable = [name for name in wanted if name in held and (name != "deaths" or "exposure" in held)]
+        if usable:
+            return usable
+        if UNNAMED in held:
+            raise XlmortError(
+                "Nothing says whether the values are death rates or probabilities; "
+                "say input=mx or input=qx (or lx, dx), or name the measure in the header or corner cell."
+            )
+        if "deaths" in held and "deaths" in wanted:
+            return ["deaths"]
+        raise XlmortError(f"The data holds {listing(held)}, which cannot be used here; give one of {listing(wanted)}.")
+
+    def chosen(self, measure: str, choice: Choice) -> Records:
+        """The records of one population and sex, in the chosen years."""
+        records = self.measures.get(measure) or self.measures[UNNAMED]
+        for kind, wanted in (("population", choice.population), ("sex", choice.sex)):
+            column = getattr(records, kind)
+            present = sorted(set(column.tolist()))
+            if wanted is None and len(present) > 1:
+                raise XlmortError(f"The data holds more than one {kind} ({listing(present)}); choose with {kind}=.")
+            if wanted is not None and present != [""]:
+                match = [name for name in present if name == wanted] or [
+                    n for n in present if n.casefold() == wanted.casefold()
+                ]
+                if not match:
+                    remedy = suggestion(wanted, present) if kind == "population" else f"it has only {listing(present)}."
+                    raise XlmortError(f"The data has no {kind} {quoted(wanted)}; {remedy}")
+                records = records.where(column == match[0])
+        return records
+
+    def _surface(self, measure: str, choice: Choice) -> Surface:
+        records = self.chosen(measure, choice)
+        if records.age[0] == ABSENT:
+            raise XlmortError(f"{records.source.name} has no ages; add a column headed age.")
+        dated = records.year[0] != ABSENT
+        years, period = records.year_axis(int(self.marks.get("period", 0)))
+        if choice.years and dated:
+            inside = (years + period > choice.years[0]) & (years <= choice.years[1])
+            if not inside.any():
+                asked = spans(range(choice.years[0], choice.years[1] + 1))
+                raise XlmortError(f"The data has the years {spans(years)}, not {asked}; choose among them.")
+            # The years outside stay, empty, so that a span beyond the data is still refused.
+            records = records.where((records.year >= years[inside][0]) & (records.year <= years[inside][-1]))
+        if choice.ages and measure not in ("lx", "dx"):
+            outside = (records.age < choice.ages[0]) | (records.age > choice.ages[1])
+            records = replace(records, value=np.where(outside, np.nan, records.value), faulty=records.faulty & ~outside)
+        ages, last_width, is_open = records.age_axis(int(self.marks.get("width", 0)))
+        limiting = self.marks.get("limit") == ages[-1] or (choice.limiting and measure == "dx")
+        labels: dict[str, Any] = {
+            "sex": records.sex[0] or choice.sex,
+            "name": records.population[0] or choice.population,
+            "end": "open" if is_open or self.marks.get("open") == ages[-1] else "limit" if limiting else "cut",
+            "last_width": last_width,
+            "period": period,
+            "forecast_from": max(int(self.marks["forecast"]), int(years[0])) if "forecast" in self.marks else None,
+            "notes": self.notes,
+        }
+        if "exposure" in self.measures and measure in ("deaths", "mx"):
+            labels["exposure"] = self._exposure(records, choice, ages, years)
+        if last_width > 1 and (records.width <= 0).all() and "width" not in self.marks:
+            labels["notes"] += (f"The ages are read as the starts of groups, the last {last_width} years wide.",)
+        if period > 1 and not records.period.any() and "period" not in self.marks:
+            labels["notes"] += (f"The years are read as the starts of {period}-year periods.",)
+        return Surface(measure, records.matrix(measure, ages, years), ages, years if dated else None, labels)
+
+    def _exposure(self, deaths: Records, choice: Choice, ages: Ints, years: Ints) -> Floats:
+        sex, population = deaths.sex[0] or choice.sex, deaths.population[0] or choice.population
+        records = self.chosen("exposure", replace(choice, sex=sex, population=population))
+        for kind, span in (("age", choice.ages), ("year", choice.years)):
+            needed, held = np.unique(getattr(deaths, kind)), getattr(records, kind)
+            needed = needed[(needed >= span[0]) & (needed <= span[1])] if span and needed[0] != ABSENT else needed
+            if len(lacking := np.setdiff1d(needed, held)):
+                what = f"{kind} {spans(lacking)}" if lacking[0] != ABSENT else f"data without {kind}s"
+                raise XlmortError(f"There is no exposure for {what}; give both ranges the same ages and years.")
+            if kind == "age" and not span and len(spare := np.setdiff1d(held, needed)):
+                raise XlmortError(f"There is exposure but no deaths for age {spans(spare)}; give both the same ages.")
+            records = records.where(np.isin(held, needed))
+        if len(records) and (records.width == OPEN).any() and records.age.max() != ages[-1]:
+            raise XlmortError(
+                f"The exposure is pooled from age {records.age.max()} but the deaths are not; pool both alike."
+            )
+        return records.matrix("exposure", ages, years)
+
+
+def _unit(surface: Surface) -> float:
+    """The last printed digit, as a probability."""
+    values = surface.values[np.isfinite(surface.values)]
+    whole = values.max(initial=1e-300) if surface.measure == "lx" else values.sum() if surface.measure == "dx" else 1.0
+    digits = next((n for n in range(8) if np.allclose(values, values.round(n), rtol=1e-12, atol=0)), 15)
+    return 10.0**-digits / (whole or 1.0)
+
+
+def _agree(coarse: Surface, fine: Surface) -> bool:
+    """Whether two measures are the same table, but for rounding."""
+    one, other = (crude_rates(surface.to_population()) for surface in (coarse, fine))
+    count = min(len(one), len(other))
+    gap = np.abs(one[:count] - other[:count]) - 0.05 * other[:count]
+    return bool(one.shape[1] == other.shape[1] and (gap <= _unit(coarse)).mean() > 0.7)
