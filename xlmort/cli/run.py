@@ -1,0 +1,31 @@
+"""`xlmort run`: words on a command line as a formula's arguments."""
+
+import re
+from typing import Any
+
+from xlmort.errors import XlmortError
+from xlmort.formulas import registry
+from xlmort.formulas.declaration import Argument
+from xlmort.reading import files
+from xlmort.reading.cells import Rows
+
+_ALWAYS_FILES = ("data", "values", "exposure", "base")
+_FILE_LIKE = re.compile(r"[^=]*\.(csv|tsv|txt|xml|xls[xmb]?|ods)(#.*)?", re.IGNORECASE)
+
+
+def run(name: str, words: list[str]) -> Rows:
+    formula = registry.find(name)
+    if len(words) > len(formula.arguments):
+        raise XlmortError(
+            f"{formula.name} was given {len(words)} arguments; write {formula.signature}, with the options in quotes."
+        )
+    cells, message = registry.answer(formula.name, *map(_value, formula.arguments, words))
+    if message:
+        raise XlmortError(message)
+    return cells
+
+
+def _value(argument: Argument, word: str) -> Any:
+    if word and (argument.name in _ALWAYS_FILES or (argument.kind is None and _FILE_LIKE.fullmatch(word))):
+        return files.load(word)
+    return word

@@ -1,0 +1,1 @@
+"""Workbooks without Excel: recalculating, filling and building them."""

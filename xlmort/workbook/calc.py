@@ -1,0 +1,42 @@
+"""Recalculate a workbook without Excel."""
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from xlmort.errors import XlmortError
+from xlmort.reading.files import checked_bytes
+from xlmort.workbook.book import Book
+from xlmort.workbook.evaluation import Evaluation, Failure
+from xlmort.workbook.package import write_file
+from xlmort.workbook.store import store
+
+
+def calc(
+    source: str | PathLike[str],
+    target: str | PathLike[str],
+    inputs: Mapping[str, Any] | None = None,
+    values_only: bool = False,
+) -> list[Failure]:
+    """Fill the named `inputs` of `source`, calculate it and save it as `target`. Returns the cells that failed."""
+    source, target = Path(source), Path(target)
+    content = checked_bytes(source)
+    book = Book(content, source.name)
+    suffix = ".xlsm" if b"sheet.macroEnabled.main" in book.package.parts.get("[Content_Types].xml", b"") else ".xlsx"
+    if target.suffix.lower() not in {suffix, source.suffix.lower()}:
+        raise XlmortError(f"Excel would refuse to open {target.name}; give the output the ending {suffix}.")
+    if inputs:
+        from xlmort.workbook.inputs import Inputs
+
+        Inputs(content, source.name).fill(book, inputs)
+    failures = calculate(book, values_only)
+    write_file(target, book.to_bytes())
+    return failures
+
+
+def calculate(book: Book, values_only: bool = False) -> list[Failure]:
+    """Evaluate `book` and store the results in it."""
+    evaluation = Evaluation(book)
+    store(evaluation, values_only)
+    return [failure for result in evaluation.results if (failure := result.failure)]

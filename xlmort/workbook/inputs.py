@@ -1,0 +1,131 @@
+"""A workbook's named inputs, resolved and checked through openpyxl, which is never used to save."""
+
+import io
+import operator
+import re
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import openpyxl
+from openpyxl.worksheet.datavalidation import DataValidation
+
+from xlmort.errors import XlmortError, listing, quoted, suggestion
+from xlmort.reading.cells import is_blank, is_number
+from xlmort.reading.numbers import number
+from xlmort.workbook.areas import Area, split_sheet
+from xlmort.workbook.book import Book
+
+_COMPARISONS = {
+    "equal": (operator.eq, "equal to"),
+    "notEqual": (operator.ne, "other than"),
+    "greaterThan": (operator.gt, "above"),
+    "lessThan": (operator.lt, "below"),
+    "greaterThanOrEqual": (operator.ge, "of at least"),
+    "lessThanOrEqual": (operator.le, "of at most"),
+}
+
+
+class Inputs:
+    """`areas` maps each name that stands for cells to their sheet and area. A sheet's own name is `Sheet!name`."""
+
+    def __init__(self, content: bytes, name: str) -> None:
+        try:
+            with warnings.catch_warnings(action="ignore"):  # about what would be lost on saving
+                self._view = openpyxl.load_workbook(io.BytesIO(content), keep_links=False)
+        except Exception as failure:  # openpyxl raises whatever its parser meets
+            raise XlmortError(f"The names of {name} cannot be read ({failure}); save it again from Excel.") from None
+        defined = dict(self._view.defined_names)
+        for sheet in self._view.worksheets:
+            defined |= {f"{sheet.title}!{local}": value for local, value in sheet.defined_names.items()}
+        self.areas: dict[str, tuple[str, Area]] = {}
+        for label, definition in defined.items():
+            if found := self._area(definition.attr_text or ""):
+                self.areas[label] = found
+
+    def _area(self, reference: str, home: str | None = None) -> tuple[str, Area] | None:
+        sheet, local = split_sheet(reference.removeprefix("="))
+        area = Area.parse(local)
+        return (sheet or home or "", area) if area and (sheet or home) in self._view.sheetnames else None
+
+    def find(self, name: str) -> tuple[str, Area]:
+        wanted = name.strip().replace("'", "").casefold()
+        matches = [label for label in self.areas if label.casefold() == wanted]
+        matches = matches or [label for label in self.areas if label.rpartition("!")[2].casefold() == wanted]
+        if len(matches) > 1:
+            raise XlmortError(f"Several sheets have the name {name}; write one of {listing(matches)}.")
+        if not matches:
+            remedy = suggestion(name, self.areas) if self.areas else "name the cell in Excel's Name Box first."
+            raise XlmortError(f"The workbook has no named input {quoted(name)}; {remedy}")
+        return self.areas[matches[0]]
+
+    def fill(self, book: Book, values: Mapping[str, Any]) -> None:
+        """Put each value in its named cell. Text is read as Excel reads typing, but never as a formula or a date."""
+        for name, given in values.items():
+            title, area = self.find(name)
+            sheet, here = book.sheets[title], (area.top, area.left)
+            if area.shape != (1, 1) and area not in sheet.merged:
+                raise XlmortError(f"{name} is the range {title}!{area.text()}; only a single cell can be set.")
+            if any(formula.area.holds(*here) for formula in sheet.formulas.values()):
+                raise XlmortError(f"{name} ({title}!{area.text()}) is calculated by a formula; set its inputs instead.")
+            cell = self._view[title].cell(*here)
+            value = _typed(name, given, as_text=cell.number_format == "@")
+            for rule in self._view[title].data_validations.dataValidation:
+                if value is not None and cell.coordinate in rule.sqref and rule.errorStyle in (None, "stop"):
+                    self._check(name, value, rule, title)
+            sheet.put(here, value)
+            if value is None:
+                sheet.values.pop(here, None)
+            else:
+                sheet.values[here] = value
+
+    def _check(self, name: str, value: Any, rule: DataValidation, home: str) -> None:
+        if rule.type == "list":
+            allowed = self._listed(rule.formula1 or "", home)
+            if allowed and _spelt(value) not in map(_spelt, allowed):
+                raise XlmortError(f"{name} cannot be {quoted(value)}; {suggestion(str(value), map(str, allowed))}")
+        elif rule.type in ("whole", "decimal"):
+            low, high = (number(bound) for bound in (rule.formula1, rule.formula2))
+            fits, limits = is_number(value) and (rule.type == "decimal" or value.is_integer()), ""
+            if rule.operator in _COMPARISONS and low is not None:
+                compare, words = _COMPARISONS[rule.operator]
+                fits, limits = fits and compare(value, low), f" {words} {low:g}"
+            elif rule.operator in (None, "between") and low is not None and high is not None:
+                fits, limits = fits and low <= value <= high, f" from {low:g} to {high:g}"
+            if not fits:
+                kind = "a whole number" if rule.type == "whole" else "a number"
+                raise XlmortError(f"{name} cannot be {quoted(value)}; its cell takes {kind}{limits}.")
+
+    def _listed(self, source: str, home: str) -> list[Any]:
+        """A drop-down's entries, or none if formulas make them."""
+        if source.startswith('"'):
+            return [item.strip() for item in source.strip('"').split(",")]
+        found = self.areas.get(source) or self._area(source, home)
+        if found is None or found[1].shape[0] * found[1].shape[1] > 10_000:
+            return []
+        cells = [self._view[found[0]].cell(*here) for here in found[1].cells()]
+        return [] if any(cell.data_type == "f" for cell in cells) else [c.value for c in cells if c.value is not None]
+
+
+def _spelt(value: Any) -> Any:
+    return str(value).casefold() if number(value) is None else number(value)
+
+
+def _typed(name: str, given: Any, as_text: bool) -> Any:
+    if is_blank(given):
+        return None
+    if isinstance(given, bool):
+        return given
+    if is_number(given):
+        return float(given)
+    text = str(given).strip()
+    if as_text:
+        return text
+    if text.upper() in ("TRUE", "FALSE"):
+        return text.upper() == "TRUE"
+    if re.fullmatch(r"[1-9]\d{0,2},\d{3}", text):
+        raise XlmortError(
+            f"{name} is {quoted(text)}, which reads two ways; write it without the comma, or with a point."
+        )
+    value = number(text.removesuffix("%").replace(",", "."))
+    return text if value is None else value / 100 if text.endswith("%") else value

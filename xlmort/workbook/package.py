@@ -1,0 +1,141 @@
+"""An xlsx file as its parts. Parts that are not edited go back byte for byte."""
+
+import io
+import os
+import posixpath
+import secrets
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any
+
+from lxml import etree
+
+from xlmort.errors import XlmortError
+
+Element = Any
+RELATIONSHIPS = "http://schemas.openxmlformats.org/officeDocument/2006/relationships"
+_PACKAGE = "http://schemas.openxmlformats.org/package/2006/relationships"
+_TYPES = "[Content_Types].xml"
+
+
+class Package:
+    def __init__(self, content: bytes, name: str) -> None:
+        self.name = name
+        try:
+            archive = zipfile.ZipFile(io.BytesIO(content))
+            self.parts = {entry: archive.read(entry) for entry in archive.namelist()}
+        except (zipfile.BadZipFile, zlib.error, RuntimeError, NotImplementedError, EOFError):
+            raise XlmortError(
+                f"{name} is not an xlsx or xlsm file, or has a password; save it again as xlsx."
+            ) from None
+        self._trees: dict[str, Element] = {}
+        self._edited: set[str] = set()
+
+    def read(self, part: str) -> Element:
+        if part not in self._trees:
+            try:
+                root = etree.fromstring(self.parts[part], etree.XMLParser(resolve_entities=False, no_network=True))
+            except (KeyError, etree.XMLSyntaxError):
+                raise XlmortError(f"{self.name} is damaged in {part}; open it in Excel and save it again.") from None
+            if root.getroottree().docinfo.doctype:
+                raise XlmortError(f"{self.name} declares XML entities in {part}, as no workbook does; save it again.")
+            self._trees[part] = root
+        return self._trees[part]
+
+    def edit(self, part: str) -> Element:
+        """The part's root, whose changes will be saved."""
+        self._edited.add(part)
+        return self.read(part)
+
+    def related(self, part: str, kind: str = "") -> dict[str, str]:
+        """Relationship ids to their targets, for the types that end in `kind`. '' is the package itself."""
+        if rels_of(part) not in self.parts:
+            return {}
+        return {
+            link.get("Id"): _target(part, link)
+            for link in self.read(rels_of(part))
+            if link.get("Type", "").endswith(kind)
+        }
+
+    def relate(self, owner: str, kind: str, target: str, external: bool = False) -> str:
+        """Add a relationship, and return its id."""
+        self.parts.setdefault(rels_of(owner), f'<Relationships xmlns="{_PACKAGE}"/>'.encode())
+        root = self.edit(rels_of(owner))
+        used = {link.get("Id") for link in root}
+        key = next(f"rId{number}" for number in range(1, len(used) + 2) if f"rId{number}" not in used)
+        path = target if external else posixpath.relpath(f"/{target}", f"/{posixpath.dirname(owner)}")
+        mode = {"TargetMode": "External"} if external else {}
+        child(root, "Relationship", Id=key, Type=kind, Target=path, **mode)
+        return key
+
+    def add(self, owner: str, kind: str, part: str, content_type: str, content: str) -> str:
+        """Add a part that belongs to `owner`, and return the relationship's id."""
+        self.parts[part] = b'<?xml version="1.0" encoding="UTF-8" standalone="yes"?>\n' + content.encode()
+        child(self.edit(_TYPES), "Override", PartName=f"/{part}", ContentType=content_type)
+        return self.relate(owner, kind, part)
+
+    def remove(self, owner: str, part: str) -> None:
+        """Remove a part with its relationships and content type."""
+        for link in list(self.edit(rels_of(owner))):
+            if _target(owner, link) == part:
+                link.getparent().remove(link)
+        for entry in list(self.edit(_TYPES)):
+            if entry.get("PartName") == f"/{part}":
+                entry.getparent().remove(entry)
+        for name in (part, rels_of(part)):
+            self.parts.pop(name, None)
+            self._trees.pop(name, None)
+            self._edited.discard(name)
+
+    def to_bytes(self) -> bytes:
+        """The same parts always give the same bytes."""
+        buffer = io.BytesIO()
+        with zipfile.ZipFile(buffer, "w") as archive:
+            for name, content in self.parts.items():
+                if name in self._edited:
+                    content = etree.tostring(self._trees[name], xml_declaration=True, encoding="UTF-8", standalone=True)
+                entry = zipfile.ZipInfo(name, (1980, 1, 1, 0, 0, 0))
+                entry.create_system = 0
+                archive.writestr(entry, content, zipfile.ZIP_DEFLATED, 4)
+        return buffer.getvalue()
+
+
+def rels_of(part: str) -> str:
+    folder, name = posixpath.split(part)
+    return posixpath.join(folder, "_rels", f"{name}.rels")
+
+
+def _target(owner: str, link: Element) -> str:
+    if link.get("TargetMode") == "External":
+        return str(link.get("Target"))
+    return posixpath.normpath(posixpath.join("/", posixpath.dirname(owner), link.get("Target", ""))).lstrip("/")
+
+
+def child(parent: Element, tag: str, **attributes: str) -> Element:
+    """Append an element in its parent's namespace."""
+    return etree.SubElement(parent, parent.tag[: parent.tag.rfind("}") + 1] + tag, attributes)
+
+
+def link_id(element: Element) -> str:
+    """An element's r:id, in either the transitional or the strict namespace."""
+    return next((value for name, value in element.items() if name.endswith("}id")), "")
+
+
+def write_file(path: Path, content: bytes) -> None:
+    """Replace `path` in one step, so that it is never half written."""
+    partial = path.with_name(f".{secrets.token_hex(6)}.xlmort-partial")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with partial.open("xb") as file:
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as failure:
+        raise XlmortError(
+            f"{path} cannot be written ({failure.strerror}); close it in Excel, or choose another path."
+        ) from None

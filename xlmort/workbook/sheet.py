@@ -1,0 +1,206 @@
+"""One worksheet's XML: read its cells, and change single cells in place."""
+
+import datetime as dt
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from xlmort.workbook import syntax
+from xlmort.workbook.areas import LAST_COLUMN, Area, Position, address, position
+from xlmort.workbook.package import Element, Package, child
+
+# Files store any newer error as #VALUE!, with the detail in a part of its own.
+_STORED_ERRORS = ("#NULL!", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#N/A")
+_ESCAPED = re.compile(r"_x([0-9A-Fa-f]{4})_")
+_TO_ESCAPE = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
+_SPACE = "{http://www.w3.org/XML/1998/namespace}space"
+
+
+class Error(str):
+    """An error value, as distinct from text that reads like one."""
+
+
+@dataclass
+class FormulaCell:
+    """`kind` is `plain`, `array` (of a fixed size, as Ctrl+Shift+Enter makes), `dynamic` or `dataTable`."""
+
+    text: str
+    kind: str
+    area: Area
+    shared: bool = False
+
+
+def string_of(item: Element) -> str:
+    """The text of a shared or inline string, without its phonetic guides."""
+    text = "".join(part.text or "" for part in (*item.iterfind("{*}t"), *item.iterfind("{*}r/{*}t")))
+    return _unescaped(text)
+
+
+def _unescaped(text: str) -> str:
+    return (
+        _ESCAPED.sub(lambda found: chr(int(found[1], 16)), text).encode(errors="replace").decode()
+        if "_x" in text
+        else text
+    )
+
+
+class Sheet:
+    """`values` holds the cells that the user typed. Formulas and the cells that they fill are not among them."""
+
+    def __init__(self, package: Package, name: str, part: str, strings: list[str], epoch: dt.datetime) -> None:
+        self.name, self.part, self._package = name, part, package
+        self.root = package.read(part)
+        self.values: dict[Position, Any] = {}
+        self.formulas: dict[Position, FormulaCell] = {}
+        self.merged = [
+            area for item in self.root.iterfind("{*}mergeCells/{*}mergeCell") if (area := Area.parse(item.get("ref")))
+        ]
+        self._rows: dict[int, Element] = {}
+        self._cells: dict[Position, Element] = {}
+        self._grown: set[int] = set()
+        self._column_styles = {
+            column: item.get("style")
+            for item in self.root.iterfind("{*}cols/{*}col[@style]")
+            for column in range(int(item.get("min")), min(int(item.get("max")), LAST_COLUMN) + 1)
+        }
+        self._read(strings, epoch)
+        self.filled = self._filled_by_arrays()
+
+    def _read(self, strings: list[str], epoch: dt.datetime) -> None:
+        masters: dict[str, tuple[Position, str]] = {}
+        followers = []
+        number = 0
+        for row in self.root.iterfind("{*}sheetData/{*}row"):
+            number, column = int(row.get("r") or number + 1), 0
+            self._rows[number] = row
+            row.set("r", str(number))
+            for cell in row.iterchildren("{*}c"):
+                if name := cell.get("r"):
+                    column = position(name)[1]
+                else:
+                    column += 1
+                    cell.set("r", address(number, column))
+                here = number, column
+                self._cells[here] = cell
+                for part in cell:
+                    tag = part.tag[part.tag.rfind("}") + 1 :]
+                    if tag == "f":
+                        kind, text = part.get("t"), (part.text or "").removeprefix("=")
+                        if kind == "shared" and text:
+                            masters[part.get("si")] = here, text
+                        elif kind == "shared":
+                            followers.append((here, part.get("si")))
+                        area = Area.parse(part.get("ref", "")) if kind in ("array", "dataTable") else None
+                        kind = "plain" if kind not in ("array", "dataTable") else "dynamic" if cell.get("cm") else kind
+                        self.formulas[here] = FormulaCell(
+                            text, kind, area or Area.sized(*here), part.get("t") == "shared"
+                        )
+                        break
+                    if tag == "is":
+                        self.values[here] = string_of(part)
+                    elif tag == "v" and (part.text or cell.get("t") == "str"):
+                        self.values[here] = _value(part.text or "", cell.get("t"), strings, epoch)
+        trees = {}
+        for (row, column), key in followers:
+            (top, left), text = masters[key]
+            try:
+                if key not in trees:
+                    trees[key] = syntax.parse(text)
+                text = syntax.render(syntax.copied(trees[key], row - top, column - left))
+            except syntax.Unsupported:
+                pass  # reported when the formula is evaluated
+            self.formulas[row, column].text = text
+
+    def _filled_by_arrays(self) -> list[Position]:
+        """Take the stored results of array formulas out of `values`."""
+        filled = []
+        for formula in self.formulas.values():
+            height, width = formula.area.shape
+            if height * width > 1 and formula.kind != "dataTable":
+                small = height * width < len(self.values)
+                cells = formula.area.cells() if small else [here for here in self.values if formula.area.holds(*here)]
+                filled += [here for here in cells if self.values.pop(here, None) is not None]
+        return filled
+
+    def put(self, here: Position, value: Any, calculated: bool = False) -> None:
+        """Store a value, keeping the cell's format and formula. None empties it."""
+        if value is None and here not in self._cells:
+            return
+        cell = self._cell(here)
+        for part in list(cell.iterchildren("{*}v", "{*}is")):
+            cell.remove(part)
+        for name in ("t", "vm"):
+            cell.attrib.pop(name, None)
+        if isinstance(value, str) and not isinstance(value, Error):
+            text = _TO_ESCAPE.sub(lambda found: f"_x{ord(found[0]):04X}_", value)
+            cell.set("t", "str" if calculated else "inlineStr")
+            holder = child(cell, "v") if calculated else child(child(cell, "is"), "t")
+            holder.text = text
+            if text != text.strip():
+                holder.set(_SPACE, "preserve")
+        elif isinstance(value, Error):
+            cell.set("t", "e")
+            child(cell, "v").text = value if value in _STORED_ERRORS else "#VALUE!"
+        elif isinstance(value, bool):
+            cell.set("t", "b")
+            child(cell, "v").text = str(int(value))
+        elif value is not None:
+            child(cell, "v").text = repr(value).removesuffix(".0")
+
+    def put_formula(
+        self, here: Position, text: str | None, area: Area | None = None, metadata: int | None = None
+    ) -> None:
+        """Replace a cell's formula: an array formula over `area`, dynamic with `metadata`. None removes it."""
+        cell = self._cell(here)
+        for old in cell.findall("{*}f"):
+            cell.remove(old)
+        cell.attrib.pop("cm", None)
+        if text is not None:
+            formula = child(cell, "f", **({"t": "array", "ref": area.text()} if area else {}))
+            formula.text = text
+            cell.insert(0, formula)
+            if metadata:
+                cell.set("cm", str(metadata))
+
+    def _cell(self, here: Position) -> Element:
+        self._package.edit(self.part)
+        if here not in self._cells:
+            number, column = here
+            if number not in self._rows:
+                self._rows[number] = child(self.root.find("{*}sheetData"), "row", r=str(number))
+            row = self._rows[number]
+            # A cell with no element shows its row's or column's format; a new element must say so itself.
+            style = row.get("s") if row.get("customFormat") in ("1", "true") else self._column_styles.get(column)
+            self._cells[here] = child(row, "c", r=address(*here), **({"s": style} if style else {}))
+            self._grown.add(number)
+        return self._cells[here]
+
+    def finish(self) -> None:
+        """Put new rows and cells in order, as Excel demands, and update the stated size."""
+        if not self._grown:
+            return
+        for number in self._grown:
+            row = self._rows[number]
+            row.attrib.pop("spans", None)
+            row[:] = sorted(row, key=lambda cell: position(cell.get("r") or "XFE1")[1])
+        self.root.find("{*}sheetData")[:] = [self._rows[number] for number in sorted(self._rows)]
+        rows, columns = zip(*self._cells, strict=True)
+        for dimension in self.root.iterfind("{*}dimension"):
+            dimension.set("ref", Area(min(rows), min(columns), max(rows), max(columns)).text())
+        self._grown.clear()
+
+
+def _value(text: str, kind: str | None, strings: list[str], epoch: dt.datetime) -> Any:
+    match kind:
+        case "s":
+            return strings[int(text)]
+        case "str" | "inlineStr":
+            return _unescaped(text)
+        case "b":
+            return text in ("1", "true")
+        case "e":
+            return Error(text)
+        case "d":
+            moment = dt.datetime.fromisoformat(text if "-" in text else f"{epoch.date()}T{text}")
+            return (moment.replace(tzinfo=None) - epoch) / dt.timedelta(days=1)
+    return float(text)

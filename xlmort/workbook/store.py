@@ -1,0 +1,121 @@
+"""Write calculated results back into a workbook: as spilling formulas with their values, or as values alone."""
+
+from xlmort.workbook import hosts, syntax
+from xlmort.workbook.areas import Area, split_sheet
+from xlmort.workbook.book import Book
+from xlmort.workbook.evaluation import Evaluation, Result
+from xlmort.workbook.package import RELATIONSHIPS, Element, child
+from xlmort.workbook.syntax import Atom, Group, Node
+
+_MAIN = "http://schemas.openxmlformats.org/spreadsheetml/2006/main"
+_DYNAMIC = "http://schemas.microsoft.com/office/spreadsheetml/2017/dynamicarray"
+_DYNAMIC_FLAGS = (
+    "copy pasteAll pasteValues merge splitFirst rowColShift clearFormats clearComments assign coerce cellMeta"
+)
+# What Excel 2019 and later write. An older id makes Excel recalculate on opening, which needs the add-in.
+_CALC_ID = "191029"
+_BEFORE_CALC = ("sheets", "functionGroups", "externalReferences", "definedNames")
+
+
+def store(evaluation: Evaluation, values_only: bool = False) -> None:
+    book = evaluation.book
+    dynamic = not values_only and any(result.kind == "dynamic" for result in evaluation.results)
+    metadata = _dynamic_metadata(book) if dynamic else None
+    for sheet in book.sheets.values():
+        for here in sheet.filled:
+            sheet.put(here, None)
+    regrouped = {result.sheet for result in evaluation.results if result.source.shared and result.kind == "dynamic"}
+    for result in evaluation.results:
+        sheet = result.sheet
+        if values_only:
+            sheet.put_formula(result.here, None)
+        elif result.kind == "dynamic" and not result.unsupported:
+            sheet.put_formula(result.here, syntax.render(result.tree), result.area, metadata)
+        elif result.source.shared and sheet in regrouped:  # the cell that held its text may no longer share it
+            sheet.put_formula(result.here, result.source.text)
+        for here, value in zip(result.area.cells(), (cell for row in result.block for cell in row), strict=True):
+            sheet.put(here, None if values_only and value == "" else value, calculated=not values_only)
+    # Excel rebuilds its calculation order, but takes a stale one for damage.
+    for part in book.package.related(book.part, "/calcChain").values():
+        book.package.remove(book.part, part)
+    if values_only:
+        _fix_spill_references(evaluation)
+        hosts.unlink(book)
+    _set_calculation(book, [] if values_only else evaluation.results)
+
+
+def _set_calculation(book: Book, results: list[Result]) -> None:
+    root = book.package.edit(book.part)
+    settings = root.find("{*}calcPr")
+    if settings is None:
+        settings = child(root, "calcPr")
+        [item for name in _BEFORE_CALC for item in root.iterfind(f"{{*}}{name}")][-1].addnext(settings)
+    settings.set("calcId", _CALC_ID)
+    settings.attrib.pop("fullCalcOnLoad", None)
+    if any(result.unsupported for result in results):
+        settings.set("fullCalcOnLoad", "1")
+
+
+def _dynamic_metadata(book: Book) -> int:
+    """The `cm` number that marks a formula as dynamic, added to the workbook's metadata if it has none."""
+    package = book.package
+    if not package.related(book.part, "/sheetMetadata"):
+        content_type = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheetMetadata+xml"
+        empty = f'<metadata xmlns="{_MAIN}" xmlns:xda="{_DYNAMIC}"><metadataTypes count="0"/></metadata>'
+        package.add(book.part, f"{RELATIONSHIPS}/sheetMetadata", "xl/metadata.xml", content_type, empty)
+    part = next(iter(package.related(book.part, "/sheetMetadata").values()))
+    root = package.read(part)
+    types = [item.get("name") for item in root.iterfind("{*}metadataTypes/{*}metadataType")]
+    if "XLDAPR" in types:
+        for number, entry in enumerate(root.iterfind("{*}cellMetadata/{*}bk/{*}rc"), 1):
+            if entry.get("t") == str(types.index("XLDAPR") + 1):
+                return number
+    package.edit(part)
+    if "XLDAPR" not in types:
+        types.append("XLDAPR")
+        flags = dict.fromkeys(_DYNAMIC_FLAGS.split(), "1")
+        _counted(root.find("{*}metadataTypes"), "metadataType", name="XLDAPR", minSupportedVersion="120000", **flags)
+        block = _counted(_section(root, "futureMetadata", name="XLDAPR"), "bk")
+        extension = child(child(block, "extLst"), "ext", uri="{bdbb8cdc-fa1e-496e-a857-3c3f30c029c3}")
+        properties = {"fDynamic": "1", "fCollapsed": "0"}
+        extension.append(extension.makeelement(f"{{{_DYNAMIC}}}dynamicArrayProperties", properties, {"xda": _DYNAMIC}))
+    cells = root.find("{*}cellMetadata")
+    cells = _section(root, "cellMetadata") if cells is None else cells
+    child(_counted(cells, "bk"), "rc", t=str(types.index("XLDAPR") + 1), v="0")
+    return len(cells)
+
+
+def _section(root: Element, tag: str, **attributes: str) -> Element:
+    """A new section of the metadata, before those that the schema puts after it."""
+    later = next(root.iterchildren("{*}cellMetadata", "{*}valueMetadata", "{*}extLst"), None)
+    section = child(root, tag, **attributes)
+    if later is not None:
+        later.addprevious(section)
+    return section
+
+
+def _counted(parent: Element, tag: str, **attributes: str) -> Element:
+    parent.set("count", str(len(parent) + 1))
+    return child(parent, tag, **attributes)
+
+
+def _fix_spill_references(evaluation: Evaluation) -> None:
+    """With the formulas gone there are no spills, so names, validations and formats get the areas as they stand."""
+    book = evaluation.book
+    owners: list[tuple[str, str, tuple[str, ...]]] = [(book.part, "", ("{*}definedName",))]
+    owners += [(sheet.part, name, ("{*}formula", "{*}formula1", "{*}formula2")) for name, sheet in book.sheets.items()]
+    for part, home, tags in owners:
+
+        def fixed(node: Node, home: str = home) -> Node:
+            if not isinstance(node, Group) or node.name != "ANCHORARRAY":
+                return node
+            text = syntax.render(syntax.bare(node.arguments[0]))
+            sheet, local = split_sheet(text)
+            cell = Area.parse(local)
+            area = cell and evaluation.extent((book.sheet_named(sheet or home) or "", cell.top, cell.left))
+            return Atom(text[: -len(local)] + area.text(absolute=True) if area else "#REF!")
+
+        for item in book.package.read(part).iter(*tags):
+            if item.text and ("ANCHORARRAY" in item.text or "#" in item.text.replace("#REF!", "")):
+                book.package.edit(part)
+                item.text = syntax.render(syntax.rewrite(syntax.parse(item.text), fixed))

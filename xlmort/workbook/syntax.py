@@ -1,0 +1,114 @@
+"""A formula as a tree of tokens, which can be rewritten and written back."""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import formualizer
+
+from xlmort.workbook.areas import shifted
+
+_FILE_PREFIX = re.compile(r"^(_xlfn\.|_xlws\.)+", re.IGNORECASE)
+
+
+class Unsupported(Exception):
+    """A formula that cannot be evaluated here. The text says what it uses."""
+
+
+@dataclass(frozen=True)
+class Atom:
+    """`kind` is `reference` (names too), `literal`, `operator` or `space`."""
+
+    text: str
+    kind: str = "literal"
+
+
+@dataclass(frozen=True)
+class Group:
+    """A function call, or with the head '' a pair of brackets."""
+
+    head: str
+    arguments: tuple["Expression", ...]
+
+    @property
+    def name(self) -> str:
+        """In capitals, without the prefixes that files add."""
+        return _FILE_PREFIX.sub("", self.head).upper()
+
+
+Node = Atom | Group
+Expression = tuple[Node, ...]
+_KINDS = {"OpPrefix": "operator", "OpInfix": "operator", "OpPostfix": "operator", "Whitespace": "space"}
+
+
+def parse(formula: str) -> Expression:
+    """The tree of a formula given without its equals sign. B5# becomes ANCHORARRAY(B5), as files spell it."""
+    try:
+        tokens = [
+            (token.value, str(token.token_type), str(token.subtype))
+            for token in formualizer.tokenize(f"={formula}")
+            if token
+        ]
+    except Exception:  # the tokenizer raises several unrelated types
+        raise Unsupported("is not a valid formula") from None
+    stack: list[tuple[str, list[list[Node]]]] = [("", [[]])]
+    constant = ""
+    for text, kind, subtype in tokens:
+        current = stack[-1][1][-1]
+        if constant or kind == "Array":
+            constant += text
+            if (kind, subtype) == ("Array", "Close"):
+                current.append(Atom(constant))
+                constant = ""
+        elif subtype == "Open":
+            stack.append((text[:-1], [[]]))
+        elif subtype == "Close" and len(stack) > 1:
+            head, arguments = stack.pop()
+            stack[-1][1][-1].append(Group(head, tuple(map(tuple, arguments))))
+        elif kind == "Sep" and len(stack) > 1:
+            stack[-1][1].append([])
+        elif text == "#" and current:
+            current.append(Group("_xlfn.ANCHORARRAY", ((current.pop(),),)))
+        else:
+            current.append(Atom(text, "reference" if subtype == "Range" else _KINDS.get(kind, "literal")))
+    if len(stack) > 1:
+        raise Unsupported("is not a valid formula")
+    return tuple(stack[0][1][0])
+
+
+def render(expression: Expression) -> str:
+    return "".join(
+        node.text if isinstance(node, Atom) else f"{node.head}({','.join(map(render, node.arguments))})"
+        for node in expression
+    )
+
+
+def walk(expression: Expression) -> Iterator[Node]:
+    for node in expression:
+        yield node
+        if isinstance(node, Group):
+            for argument in node.arguments:
+                yield from walk(argument)
+
+
+def rewrite(expression: Expression, change: Callable[[Node], Node]) -> Expression:
+    """Apply `change` to every node, innermost first."""
+    return tuple(
+        change(node if isinstance(node, Atom) else Group(node.head, tuple(rewrite(a, change) for a in node.arguments)))
+        for node in expression
+    )
+
+
+def copied(expression: Expression, rows: int, columns: int) -> Expression:
+    """The formula as it reads so many rows and columns away."""
+
+    def move(node: Node) -> Node:
+        is_reference = isinstance(node, Atom) and node.kind == "reference"
+        return Atom(shifted(node.text, rows, columns), "reference") if is_reference else node  # type: ignore[union-attr]
+
+    return rewrite(expression, move) if rows or columns else expression
+
+
+def bare(expression: Expression) -> Expression:
+    """Without its spaces."""
+    return tuple(node for node in expression if not (isinstance(node, Atom) and node.kind == "space"))
