@@ -1,0 +1,90 @@
+"""What the tests share: reference data, outside programs, and ways to read a formula's cells."""
+
+import os
+import shutil
+import subprocess
+import sys
+from functools import cache
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+ROOT = Path(__file__).parents[1]
+SHARED = ROOT.parent / "shared"
+
+
+def unavailable(reason):
+    """Skip, except in CI, where everything must run."""
+    if os.environ.get("CI"):
+        pytest.fail(reason)
+    pytest.skip(reason)
+
+
+def shared(name):
+    path = SHARED / name
+    if not path.exists():
+        unavailable(f"needs the reference data in ../shared ({name})")
+    return path
+
+
+def program(*names):
+    return next(filter(None, map(shutil.which, names)), None) or unavailable(f"needs {names[0]} on the PATH")
+
+
+@cache
+def csv(name):
+    """A reference file. Cached, so do not change it."""
+    return pd.read_csv(shared(name))
+
+
+@cache
+def hmd(code, sex):
+    """One population of ../shared/data/hmd, whose age 110 means 110+."""
+    from xlmort import Population
+
+    rows = csv(f"data/hmd/{code}.csv").query("sex == @sex")
+    deaths, exposure = (rows.pivot(index="age", columns="year", values=name) for name in ("deaths", "exposure"))
+    return Population.of(
+        "deaths", deaths, deaths.index, deaths.columns, exposure=exposure, sex=sex, name=code, end="open"
+    )
+
+
+def frame(cells):
+    """A formula's table or grid, indexed by its first column."""
+    return pd.DataFrame([row[1:] for row in cells[1:]], [row[0] for row in cells[1:]], cells[0][1:])
+
+
+def pairs(cells):
+    """A `name, value` table."""
+    return dict(map(tuple, cells[1:]))
+
+
+def notes(summary):
+    return " ".join(value for name, value in pairs(summary).items() if name.startswith("note_"))
+
+
+def cli(*words, cwd=None):
+    return subprocess.run(
+        [sys.executable, "-m", "xlmort", *map(str, words)], capture_output=True, text=True, encoding="utf-8", cwd=cwd
+    )
+
+
+def libreoffice(source, kind, folder):
+    """Convert a workbook with LibreOffice, and return the new file."""
+    profile = f"-env:UserInstallation={(folder / 'profile').as_uri()}"
+    command = [
+        program("soffice", "libreoffice"),
+        profile,
+        "--headless",
+        "--convert-to",
+        kind,
+        "--outdir",
+        folder,
+        source,
+    ]
+    subprocess.run(command, check=True, capture_output=True, timeout=300)
+    return folder / f"{Path(source).stem}.{kind}"
+
+
+HMD_CODES = "AUS BEL CAN CHE DEUTW DNK ESP FRATNP GBRTENW GBR_NP ISL ITA JPN NLD SWE USA".split()  # noqa: SIM905
