@@ -33,12 +33,12 @@ def cells(name: str, query: str = "") -> Rows:
 
 
 def seconds(job: Job) -> float:
-    """The median time in a warm process, over as many runs as fit in two seconds. A long job runs once."""
+    """The median CPU time in a warm process, over as many runs as fit in two seconds. A long job runs once."""
     times: list[float] = []
     while len(times) < 50 and (sum(times[1:]) < 2 or len(times) < 4) and sum(times) < 15:
         if not job.cached:
             cache.clear()
-        start = time.perf_counter()
+        start = time.process_time()
         job.run()
-        times.append(time.perf_counter() - start)
+        times.append(time.process_time() - start)
     return statistics.median(times[1:] or times)

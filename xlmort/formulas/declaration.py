@@ -31,6 +31,10 @@ class Request:
     digests: dict[str, bytes] = field(default_factory=dict)
 
 
+class PlainRows(list[list[Any]]):
+    """A rectangle known to hold only text and finite Python numbers, so its cells need not be checked one by one."""
+
+
 @dataclass(frozen=True)
 class Output:
     """`compute` may leave numpy numbers in its rows. NaN stands for a cell with no data, which is shown blank."""

@@ -12,7 +12,7 @@ import numpy as np
 from xlmort import limits
 from xlmort.errors import XlmortError, quoted, suggestion
 from xlmort.formulas import cache, catalog, kinds, options
-from xlmort.formulas.declaration import Argument, Call, Formula, Request
+from xlmort.formulas.declaration import Argument, Call, Formula, PlainRows, Request
 from xlmort.reading.cells import Block, Cell, Rows, as_rows, block
 
 FAILURE = "#VALUE!"
@@ -98,6 +98,8 @@ def _compute(request: Request) -> Rows:
     rows = request.formula.output(request.output).compute(request)
     width = max(map(len, rows))
     check_size(len(rows), width)
+    if isinstance(rows, PlainRows):
+        return rows
     return [
         [cell if type(cell) is float and cell - cell == 0 else _plain(cell) for cell in row] + [""] * (width - len(row))
         for row in rows

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from xlmort.formulas.declaration import Request
+from xlmort.formulas.declaration import PlainRows, Request
 from xlmort.numerics.arrays import Floats, Ints
 from xlmort.reading import corner
 from xlmort.reading.cells import Rows
@@ -20,7 +20,16 @@ if TYPE_CHECKING:
 def grid(measure: str, values: Floats, ages: Ints, columns: Iterable[Any], **marks: object) -> Rows:
     """Ages down, `columns` across, and in the corner the measure with its marks."""
     head = [corner.write(measure, **marks), *columns]
-    return [head, *([age, *row] for age, row in zip(ages.tolist(), values.tolist(), strict=True))]
+    return labelled(head, ages, values)
+
+
+def labelled(head: list[Any], labels: Ints, values: Floats) -> Rows:
+    """A header row, then each label with its row of values."""
+    rows = values.tolist()
+    for label, row in zip(labels.tolist(), rows, strict=True):
+        row.insert(0, label)
+    plain = values.dtype.kind == "f" and np.isfinite(values).all() and set(map(type, head)) <= {str, int, float}
+    return (PlainRows if plain else list)([head, *rows])
 
 
 def marks(ages: Ints, last_width: int, end: str, sex: str | None, period: int = 1) -> dict[str, object]:

@@ -114,7 +114,7 @@ class Dataset:
         records = self.measures.get(measure) or self.measures[UNNAMED]
         for kind, wanted in (("population", choice.population), ("sex", choice.sex)):
             column = getattr(records, kind)
-            present = sorted(set(column.tolist()))
+            present = sorted(set(column.tolist())) if column.strides[0] else [column[0]]
             if wanted is None and len(present) > 1:
                 raise XlmortError(f"The data holds more than one {kind} ({listing(present)}); choose with {kind}=.")
             if wanted is not None and present != [""]:
@@ -168,6 +168,8 @@ class Dataset:
         for kind, span in (("age", choice.ages), ("year", choice.years)):
             needed, held = np.unique(getattr(deaths, kind)), getattr(records, kind)
             needed = needed[(needed >= span[0]) & (needed <= span[1])] if span and needed[0] != ABSENT else needed
+            if np.array_equal(held, getattr(deaths, kind)):  # two columns of one table
+                continue
             if len(lacking := np.setdiff1d(needed, held)):
                 what = f"{kind} {spans(lacking)}" if lacking[0] != ABSENT else f"data without {kind}s"
                 raise XlmortError(f"There is no exposure for {what}; give both ranges the same ages and years.")

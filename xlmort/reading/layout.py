@@ -149,7 +149,9 @@ def _dataset(
                 found[kind] = np.concatenate([by_row[kind]] * len(chosen))
             else:
                 tags = [columns[column].get(kind, absent) for column in chosen]
-                found[kind] = np.array(tags, object if absent == "" else np.int64).repeat(len(body), axis=0)
+                each = np.array(tags, object if absent == "" else np.int64)
+                same, shape = len(set(tags)) == 1, (len(tags) * len(body), *each.shape[1:])
+                found[kind] = np.broadcast_to(each[:1], shape) if same else each.repeat(len(body), axis=0)
         values, faulty = numbers(list(chain.from_iterable(cells[column] for column in chosen)))
         places = np.tile(np.array(body), len(chosen)), np.repeat(chosen, len(body))
         (age, width), (year, period) = found["age"].T, found["year"].T

@@ -42,7 +42,7 @@ def _table(request: Request) -> Rows:
             "cohort=, or ask for one column of every year with an output such as ex."
         )
     columns = np.column_stack([getattr(table, name) for name in COLUMNS])
-    return [["age", *COLUMNS], *([age, *row] for age, row in zip(table.ages.tolist(), columns.tolist(), strict=True))]
+    return results.labelled(["age", *COLUMNS], table.ages, columns)
 
 
 def _grid(request: Request) -> Rows:
