@@ -1,0 +1,60 @@
+"""The multivariate random walk with drift: the naive benchmark of Bell (1997) and Pascariu (2018, equation 4.18).
+
+log m(x, t) = log m(x, t - 1) + drift(x) + e(x, t),   e correlated over the ages
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from xlmort.errors import check_choice
+from xlmort.models.model import Fit, Model, Parameter, indexed
+from xlmort.models.rates import complete_log_rates, rising_note
+from xlmort.models.window import JUMP_OFFS, Window
+from xlmort.numerics.arrays import Floats, down
+from xlmort.numerics.random_walk import RandomWalk
+
+
+@dataclass(frozen=True)
+class RandomWalkByAge(Model["RandomWalkByAgeFit"]):
+    """A year's fitted rate is the rate of the year before, moved on by the drift."""
+
+    jump_off: str = "observed"
+    drift_uncertainty: bool = True
+
+    def __post_init__(self) -> None:
+        check_choice("jump_off", self.jump_off, JUMP_OFFS)
+
+    def fit_window(self, window: Window) -> "RandomWalkByAgeFit":
+        log_mx, notes = complete_log_rates(window)
+        walk = RandomWalk.fit(log_mx, window.times)
+        fitted = np.full_like(log_mx, np.nan)
+        fitted[:, 1:] = np.exp(log_mx[:, :-1] + np.outer(walk.drift, np.diff(window.times)))
+        start, more = window.jump_off(fitted[:, -1], self.jump_off)
+        notes += more + rising_note(window, walk.drift > 1e-12)
+        return RandomWalkByAgeFit(
+            window=window, fitted_mx=fitted, start=start, notes=tuple(notes), model=self, walk=walk
+        )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RandomWalkByAgeFit(Fit):
+    model: RandomWalkByAge
+    walk: RandomWalk
+
+    def central(self, steps: int) -> Floats:
+        return self._rates(self.walk.central(steps))
+
+    def simulate(self, steps: int, size: int, rng: np.random.Generator) -> Floats:
+        return self._rates(self.walk.simulate(steps, size, rng, self.model.drift_uncertainty))
+
+    def _rates(self, log_mx: Floats) -> Floats:
+        return np.exp(log_mx + down(np.log(self.start) - self.walk.last, log_mx))
+
+    def parameter_rows(self) -> list[Parameter]:
+        ages = self.window.ages
+        return [*indexed("drift", ages, self.walk.drift), *indexed("sigma", ages, self.walk.sigma)]
+
+    def statistics(self) -> dict[str, Any]:
+        return self.goodness(len(self.start))

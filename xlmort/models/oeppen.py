@@ -1,0 +1,110 @@
+"""Oeppen (2008): Lee-Carter on the life table's deaths, taken as a composition (Bergeron-Boucher et al. 2017).
+
+clr d(x, t) = a(x) + b(x) k(t),   k a random walk with drift
+
+clr is the logarithm less its mean over the ages. Those who outlive the last closed age are one more part.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from xlmort.errors import check_choice
+from xlmort.models.model import Fit, Model, Parameter, indexed
+from xlmort.models.rates import LastAge, complete_log_rates
+from xlmort.models.window import JUMP_OFFS, Window
+from xlmort.numerics.arrays import Floats, down
+from xlmort.numerics.random_walk import RandomWalk
+
+# A part of zero has no logarithm, so some must survive every closed age.
+_MOST_Q = 0.9999
+
+
+@dataclass(frozen=True)
+class Oeppen(Model["OeppenFit"]):
+    """b has length 1, and its sign makes k rise as deaths move to older ages."""
+
+    jump_off: str = "observed"
+    drift_uncertainty: bool = True
+
+    def __post_init__(self) -> None:
+        check_choice("jump_off", self.jump_off, JUMP_OFFS)
+
+    def fit_window(self, window: Window) -> "OeppenFit":
+        last = LastAge(window)
+        last.need(2, "Oeppen's model")
+        log_mx, notes = complete_log_rates(window)
+        qx = window.maker.probabilities(np.exp(log_mx))[last.rows]
+        if (qx > _MOST_Q).any():
+            notes.append(f"q is lowered to {_MOST_Q} at {window.population.places(qx > _MOST_Q)}.")
+        clr = _clr(qx)
+        a = clr.mean(axis=1)
+        b = np.linalg.svd(clr - a[:, None], full_matrices=False)[0][:, 0]
+        b *= 1 if b @ np.arange(len(b)) >= 0 else -1
+        k = b @ (clr - a[:, None])
+        fitted = last.fitted(_rates(window, a[:, None] + np.outer(b, k)))
+        start, more = window.jump_off(fitted[:, -1], self.jump_off)
+        return OeppenFit(
+            window=window,
+            fitted_mx=fitted,
+            start=start,
+            notes=(*notes, *more, *last.notes),
+            model=self,
+            a=a,
+            b=b,
+            k=k,
+            walk=RandomWalk.fit(k, window.times),
+        )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class OeppenFit(Fit):
+    model: Oeppen
+    a: Floats
+    b: Floats
+    k: Floats
+    walk: RandomWalk
+
+    def central(self, steps: int) -> Floats:
+        return self._projected(self.walk.central(steps)[0])
+
+    def simulate(self, steps: int, size: int, rng: np.random.Generator) -> Floats:
+        return self._projected(self.walk.simulate(steps, size, rng, self.model.drift_uncertainty)[0])
+
+    def _projected(self, k: Floats) -> Floats:
+        last = LastAge(self.window)
+        start = _clr(self.window.maker.probabilities(self.start[:, None])[last.rows])[:, 0]
+        change = np.multiply.outer(self.b, k - self.k[-1])
+        return last.projected(_rates(self.window, down(start, change) + change), self.start)
+
+    def parameter_rows(self) -> list[Parameter]:
+        population = self.window.population
+        parts = np.append(population.ages, population.ages[-1] + population.last_width)[: len(self.a)]
+        return [
+            *indexed("ax", parts, self.a),
+            *indexed("bx", parts, self.b),
+            *indexed("kt", self.window.years, self.k),
+            *((name, "", value) for name, value in self._walk_figures().items()),
+        ]
+
+    def _walk_figures(self) -> dict[str, float]:
+        return {"drift": self.walk.drift[0], "drift_se": self.walk.drift_error[0], "sigma": self.walk.sigma[0]}
+
+    def statistics(self) -> dict[str, Any]:
+        return self.goodness(2 * (len(self.a) - 1) + len(self.k) - 2) | self._walk_figures()
+
+
+def _clr(qx: Floats) -> Floats:
+    """The centred logarithms of the deaths at each age and of the survivors, from q shaped (ages, years)."""
+    qx = np.minimum(qx, _MOST_Q)
+    parts = np.zeros((len(qx) + 1, qx.shape[1]))
+    parts[1:] = np.log1p(-qx).cumsum(axis=0)
+    parts[:-1] += np.log(qx)
+    return parts - parts.mean(axis=0)
+
+
+def _rates(window: Window, log_parts: Floats) -> Floats:
+    """Death rates at the closed ages. q = d / l, so the scale of the parts drops out."""
+    dx = np.exp(np.maximum(log_parts - log_parts.max(axis=0), -600))
+    return window.maker.rates((dx / dx[::-1].cumsum(axis=0)[::-1])[:-1])
