@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from xlmort.errors import check_choice
+from xlmort.errors import check_choice, spans
 from xlmort.models.model import Fit, Model, Parameter, indexed
 from xlmort.models.rates import complete_log_rates, rising_note
 from xlmort.models.window import JUMP_OFFS, Window
@@ -32,10 +32,21 @@ class RandomWalkByAge(Model["RandomWalkByAgeFit"]):
         fitted = np.full_like(log_mx, np.nan)
         fitted[:, 1:] = np.exp(log_mx[:, :-1] + np.outer(walk.drift, np.diff(window.times)))
         start, more = window.jump_off(fitted[:, -1], self.jump_off)
-        notes += more + rising_note(window, walk.drift > 1e-12)
+        notes += more + rising_note(window, walk.drift > 1e-12) + _noise_note(window, walk)
         return RandomWalkByAgeFit(
             window=window, fitted_mx=fitted, start=start, notes=tuple(notes), model=self, walk=walk
         )
+
+
+def _noise_note(window: Window, walk: RandomWalk) -> list[str]:
+    """Chance deaths give a step of the log rate a variance of about 2 / deaths, which the walk takes as lasting."""
+    if window.counts is None:
+        return []
+    noisy = (2 / window.counts[0].clip(1)).mean(axis=1) > walk.sigma**2 / 2
+    note = (
+        f"At ages {spans(window.ages[noisy], 150)} the yearly changes are mostly chance, so the paths spread too far."
+    )
+    return [note] if noisy.any() else []
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -23,7 +23,7 @@ def complete_log_rates(window: Window) -> tuple[Floats, list[str]]:
 
 
 def counts_or_stand_ins(window: Window) -> tuple[Floats, Floats]:
-    """Deaths and exposures. From rates alone, those of a stationary population: only their proportions mean anything."""
+    """Deaths and exposures. From rates alone, those of a stationary population: only their proportions count."""
     if window.counts is not None:
         return window.counts
     hazard = np.nanmean(window.mx, axis=1) * window.population.widths
