@@ -15,6 +15,7 @@ from xlmort.models.model import Fit, Model
 from xlmort.models.window import JUMP_OFFS
 from xlmort.reading.cells import Rows
 from xlmort.tables.annuity import Contract
+from xlmort.tables.population import Population
 from xlmort.tables.rules import Rules
 from xlmort.tables.valuation import BASES
 
@@ -70,10 +71,38 @@ class ModelEntry:
         """The fit that a request asks for, from the cache if it is there."""
         model, rules = inputs.settings(self.model, request.options), inputs.settings(Rules, request.options)
         population, exclude = inputs.population(request), request.options["exclude"]
-        key = (model, rules, exclude, population.fingerprint, population.name, population.source, population.notes)
+        population, others = with_related(request, population) if model.borrows else (population, ())
         return cache.FITS.get(
-            key, lambda: model.fit(population, exclude=exclude, rules=rules), lambda _: population.values.size
+            (model, rules, exclude, data_key(population, *others)),
+            lambda: model.fit_among(population, others, exclude=exclude, rules=rules),
+            lambda _: sum(part.values.size for part in (population, *others)),
         )
+
+
+@dataclass(frozen=True)
+class ForecastFormula(Formula):
+    """A projection model's formula. It knows its model, so that MORT_FORECAST can hand a call on to it."""
+
+    entry: ModelEntry | None = None
+
+
+def data_key(*populations: Population) -> tuple[Any, ...]:
+    """All of the data that can show in a result, for the cache."""
+    return tuple((part.fingerprint, part.name, part.source, part.notes) for part in populations)
+
+
+def with_related(request: Request, population: Population) -> tuple[Population, tuple[Population, ...]]:
+    """The chosen population, with a note of any part of the range that cannot be read, and the other parts."""
+    dataset, others, notes = inputs.dataset(request), [], []
+    for name, sex in dataset.groups:
+        if name in ("", population.name) and sex in ("", population.sex):
+            continue
+        try:
+            choice = inputs.choice(request, population=name or None, sex=sex or None)
+            others.append(dataset.surface(choice).to_population())
+        except XlmortError as failure:
+            notes.append(f"{name} {sex} is not used. {failure}".strip())
+    return population.noting(notes), tuple(others)
 
 
 def forecast_formula(
@@ -92,7 +121,8 @@ def forecast_formula(
 
     outputs = {extra.name: output(extra) for extra in (*COMMON_OUTPUTS, *entry.outputs)}
     options = (*inputs.DATA_OPTIONS, EXCLUDE, *entry.options, *FORECAST_OPTIONS, *inputs.RULE_OPTIONS)
-    return Formula(name, summary, (DATA, HORIZON, OUTPUT, OPTIONS), tuple(outputs.values()), options, example)
+    arguments = (DATA, HORIZON, OUTPUT, OPTIONS)
+    return ForecastFormula(name, summary, arguments, tuple(outputs.values()), options, example, entry=entry)
 
 
 def forecast_marks(forecast: Forecast, request: Request) -> dict[str, object]:

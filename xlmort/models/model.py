@@ -120,6 +120,8 @@ class Model(ABC, Generic[F]):
 
     # False for a model that copes with thin data at the oldest ages by itself.
     trims_thin_ages: ClassVar[bool] = True
+    # True for a model that reads `Window.related`.
+    borrows: ClassVar[bool] = False
 
     def fit(
         self,
@@ -131,6 +133,20 @@ class Model(ABC, Generic[F]):
     ) -> F:
         """Fit to inclusive spans of `ages` and `years`. `exclude` lists years that get no weight."""
         return self.fit_window(Window.of(population, ages, years, exclude, rules, self.trims_thin_ages))
+
+    def fit_among(
+        self,
+        population: Population,
+        related: Iterable[Population],
+        ages: Span | None = None,
+        years: Span | None = None,
+        exclude: Iterable[int] | None = None,
+        rules: Rules = DEFAULT_RULES,
+    ) -> F:
+        """As `fit`, with the other sex and other populations for a model that borrows from them."""
+        if not self.borrows:
+            return self.fit(population, ages, years, exclude, rules)
+        return self.fit_window(Window.of(population, ages, years, exclude, rules, self.trims_thin_ages).beside(related))
 
     @abstractmethod
     def fit_window(self, window: Window) -> F:

@@ -23,6 +23,7 @@ _THIN_FROM = 90
 class Window:
     """`observed` is all the data in the chosen spans. `population` is what gets weight: it leaves out excluded
     and empty years, and the oldest ages if their data is too thin. `mx` holds its rates, NaN where there is none.
+    `related` holds the other sex and other populations, for a model that borrows from them, cut to the weighted years.
     """
 
     observed: Population
@@ -30,6 +31,7 @@ class Window:
     mx: Floats
     rules: Rules
     notes: tuple[str, ...]
+    related: tuple[Population, ...] = ()
 
     @classmethod
     def of(
@@ -60,6 +62,17 @@ class Window:
         if np.isnan(mx).any():
             notes.append(f"Cells with no rate or no exposure get no weight: {fitted.places(np.isnan(mx))}.")
         return cls(observed, fitted, mx, rules, tuple(notes))
+
+    def beside(self, others: Iterable[Population]) -> "Window":
+        """The same window with related populations. Only the years that get weight reach the model."""
+        related, notes = [], []
+        for other in others:
+            shared = np.isin(other.years, self.years) & (other.period == self.population.period)
+            if shared.any():
+                related.append(other.take(slice(None), shared))
+            else:
+                notes.append(f"{label(other)} has none of the fitted years, and is not used.")
+        return replace(self, related=tuple(related), notes=(*self.notes, *notes))
 
     @property
     def ages(self) -> Ints:
@@ -138,6 +151,11 @@ class Window:
     def resampled(self, mx: Floats) -> "Window":
         """The same window with other rates, for a bootstrap."""
         return replace(self, population=replace(self.population, measure="mx", values=mx), mx=mx)
+
+
+def label(population: Population) -> str:
+    """Name a population among others."""
+    return " ".join(filter(None, (population.name, population.sex))) or "unnamed"
 
 
 def _included(observed: Population, mx: Floats, exclude: Iterable[int] | None, notes: list[str]) -> Flags:
