@@ -1,0 +1,280 @@
+"""Out-of-sample tests of models over a run of windows (Pascariu 2018, 4.3.3-4.3.4).
+
+A model is handed data that has already been cut to its window, so nothing later can reach it.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from xlmort import limits, progress
+from xlmort.analysis import accuracy
+from xlmort.errors import XlmortError, check_choice, spans
+from xlmort.models.age_walk import RandomWalkByAge
+from xlmort.models.model import Fit, Model
+from xlmort.models.window import Window
+from xlmort.numerics import simulation
+from xlmort.numerics.arrays import Floats, Ints
+from xlmort.tables.annuity import WHOLE_LIFE_DUE, Contract
+from xlmort.tables.lifetable import LifeTable, row_of
+from xlmort.tables.maker import TableMaker
+from xlmort.tables.observed import crude_rates, period_tables
+from xlmort.tables.population import Population, Span
+from xlmort.tables.rules import DEFAULT_RULES, Rules
+
+WINDOWS = ("rolling", "expanding", "fixed")
+QUANTITIES = ("ex", "log_mx", "annuity")
+MASE_SCALES = ("test", "fit")
+MOST_PATHS = 10_000
+_FAILURES = (XlmortError, ArithmeticError, np.linalg.LinAlgError)
+
+
+@dataclass(frozen=True)
+class Split:
+    """The first and last fitted year, and the last tested one. With periods, each is a period's first year."""
+
+    first: int
+    last: int
+    end: int
+
+
+@dataclass(frozen=True)
+class Failure:
+    """`stage` is `forecast`, or `paths` if the central forecast stands."""
+
+    model: str
+    split: Split
+    stage: str
+    message: str
+
+
+@dataclass(frozen=True)
+class Backtest:
+    """The design of a test. `fit`, `horizon` and `step` are years. `paths=0` scores the central forecasts alone.
+
+    `truncate` drops the deaths above the last age from all the data, as the thesis does.
+    """
+
+    fit: int = 20
+    horizon: int = 20
+    step: int = 1
+    window: str = "rolling"
+    measure: str = "ex"
+    age: int | None = None
+    interest: float | None = None
+    contract: Contract = WHOLE_LIFE_DUE
+    mase: str = "test"
+    level: float = 0.9
+    paths: int | None = None
+    seed: int = 1
+    truncate: bool = False
+
+    def __post_init__(self) -> None:
+        check_choice("window", self.window, WINDOWS)
+        check_choice("measure", self.measure, QUANTITIES)
+        check_choice("mase", self.mase, MASE_SCALES)
+        for name, least, most in (("fit", 3, 1000), ("horizon", 1, limits.HORIZON), ("step", 1, 1000)):
+            if getattr(self, name) not in range(least, most + 1):
+                raise XlmortError(f"{name} is {getattr(self, name)}; give a whole number from {least} to {most}.")
+        if not 0 < self.level < 0.999:
+            raise XlmortError(f"level is {self.level:g}; give a fraction between 0 and 0.999, such as 0.9.")
+        if self.paths and self.paths not in range(self._least_paths, MOST_PATHS + 1):
+            raise XlmortError(
+                f"paths is {self.paths}; give {self._least_paths} to {MOST_PATHS:,} for a {100 * self.level:g}% "
+                "interval, or 0 to score the central forecasts alone."
+            )
+        if self.measure == "annuity" and (self.age is None or self.interest is None):
+            raise XlmortError("measure=annuity needs a life and a rate; add options such as age=65; interest=2%.")
+        if self.measure != "annuity" and (self.interest is not None or self.contract != WHOLE_LIFE_DUE):
+            raise XlmortError("interest and the contract's terms belong to an annuity; add measure=annuity.")
+
+    @property
+    def _least_paths(self) -> int:
+        return int(np.ceil(2 / (1 - self.level) - 1e-9)) - 1
+
+    def run(
+        self,
+        models: Mapping[str, Model[Any]],
+        population: Population,
+        related: Iterable[Population] = (),
+        ages: Span | None = None,
+        years: Span | None = None,
+        exclude: Iterable[int] | None = None,
+        rules: Rules = DEFAULT_RULES,
+    ) -> "BacktestResult":
+        """Fit each of `models`, keyed by label, in each window. Excluded years are neither fitted nor scored."""
+        if not models:
+            raise XlmortError("There is no model to test; list some, such as rwd lc.")
+        exclude, related = None if exclude is None else tuple(exclude), tuple(related)
+        whole = Window.of(population, ages, years, exclude, rules, trim=False)
+        data, period = whole.observed, whole.observed.period
+        if self.truncate:
+            whole = Window.of(_truncated(data, rules), exclude=exclude, rules=rules, trim=False)
+        scored = data.ages if self.age is None else data.ages[[row_of(data.ages, self.age)]]
+        splits, truth = self._splits(whole.years, period), self._observed(whole, scored)
+        steps = (splits[0].end - splits[0].last) // period
+        # The windows draw independently, so the noise in a mean over them depends on the paths of all together.
+        paths = (self._least_paths + 1) * max(2, 36 // len(splits)) - 1 if self.paths is None else self.paths
+        cells = np.full((len(models), len(splits), len(accuracy.MEASURES), len(scored), steps), np.nan)
+        failures, notes = [], list(whole.notes)
+        for column, split in enumerate(progress.track(splits, "Back-testing")):
+            fitted, tested = (
+                truth.reindex(columns=range(first, last + 1, period)).to_numpy()
+                for first, last in ((split.first, split.last), (split.last + period, split.end))
+            )
+            changes = np.abs(np.diff(tested if self.mase == "test" and steps > 1 else fitted))
+            own = data.take(slice(None), (data.years >= split.first) & (data.years <= split.last))
+            own = _truncated(own, rules) if self.truncate else own
+            trial = _Trial(self, own, exclude or (), rules, split, scored)
+            try:
+                benchmark = trial.benchmark()
+            except XlmortError as failure:
+                benchmark = np.full_like(tested, np.nan)
+                notes.append(f"smrae leaves out the window to {split.last}, which has no random walk. {failure}")
+            for row, (label, model) in enumerate(models.items()):
+                stage, scores = "forecast", cells[row, column]
+                try:
+                    fit = model.fit_among(trial.data, related, exclude=trial.exclude, rules=rules)
+                    scale = accuracy.mean(changes, 1)[:, None]
+                    scores[:-2] = accuracy.point_scores(tested, trial.central(fit), benchmark, scale)
+                    stage = "paths"
+                    if paths:
+                        scores[-2:] = accuracy.path_scores(tested, trial.simulated(fit, paths), self.level)
+                except _FAILURES as failure:
+                    failures.append(Failure(label, split, stage, str(failure)))
+        if self.mase == "test" and steps == 1:
+            notes.append("One tested year has no yearly change, so mase is scaled by the fitted years.")
+        if unscored := int(truth.isna().to_numpy().sum()):
+            notes.append(f"{unscored} cells with a zero or missing rate have no logarithm, and are not scored.")
+        return BacktestResult(tuple(models), data, splits, scored, paths, cells, tuple(failures), tuple(notes))
+
+    def _splits(self, years: Ints, period: int) -> tuple[Split, ...]:
+        fit, horizon, step = (-(-length // period) * period for length in (self.fit, self.horizon, self.step))
+        start, final = int(years[0]), int(years[-1])
+        lasts = range(start + fit - period, final - horizon + 1, 1 if self.window == "fixed" else step)
+        # A window needs data in its last year, or else it would repeat the one before with a longer horizon.
+        usable = [last for last in lasts if last in years and ((years > last) & (years <= last + horizon)).any()]
+        if not usable:
+            raise XlmortError(
+                f"The years {spans(years) if period == 1 else f'{start}-{final + period - 1}'} are too few for "
+                f"fit={self.fit} and horizon={self.horizon}; shorten those, or give more years."
+            )
+        return tuple(
+            Split(start if self.window == "expanding" else last - fit + period, last, last + horizon)
+            for last in (usable[-1:] if self.window == "fixed" else usable)
+        )
+
+    def _observed(self, whole: Window, ages: Ints) -> pd.DataFrame:
+        """The measure as it turned out, in the years that get weight."""
+        data = whole.observed.take(slice(None), np.isin(whole.observed.years, whole.years))
+        if self.measure != "log_mx":
+            return pd.DataFrame(self.of_table(period_tables(data, whole.rules), ages), columns=data.years)
+        mx = crude_rates(data, whole.rules)[np.isin(data.ages, ages)]
+        return pd.DataFrame(np.log(np.where(mx > 0, mx, np.nan)), columns=data.years)
+
+    def of_table(self, table: LifeTable, ages: Ints) -> Floats:
+        """The measure at `ages` in each of the period tables."""
+        if self.measure == "annuity":
+            return self.contract.value(table.from_age(int(ages[0])), self.interest or 0.0)[None]
+        rows = _rows(table.ages, ages)
+        return table.ex[rows] if self.measure == "ex" else np.log(table.mx[rows])
+
+
+@dataclass(frozen=True, eq=False)
+class _Trial:
+    """One window: turns a fit into the measure over the tested years."""
+
+    design: Backtest
+    data: Population
+    exclude: tuple[int, ...]
+    rules: Rules
+    split: Split
+    ages: Ints
+
+    def benchmark(self) -> Floats:
+        return self.central(RandomWalkByAge().fit(self.data, exclude=self.exclude, rules=self.rules))
+
+    def central(self, fit: Fit) -> Floats:
+        return self._measure(fit, fit.forecast(self.split.end - self.split.last).central())
+
+    def simulated(self, fit: Fit, paths: int) -> Floats:
+        steps, seed = fit.forecast(self.split.end - self.split.last).steps, self.design.seed
+        seeded, parts = fit.seeded(seed), []
+        for done in range(0, paths, simulation.CHUNK):
+            rng = simulation.stream(seed, 2, self.split.last, done)
+            with np.errstate(over="ignore"):
+                parts.append(self._measure(fit, seeded.simulate(steps, min(simulation.CHUNK, paths - done), rng)))
+        return np.concatenate(parts, axis=-1)
+
+    def _measure(self, fit: Fit, mx: Floats) -> Floats:
+        mx, maker = mx[:, -((self.split.end - self.split.last) // self.data.period) :], fit.maker
+        with np.errstate(all="ignore"):
+            if self.design.measure == "log_mx" and self.ages[-1] <= maker.ages[-1]:
+                values = np.log(mx[_rows(maker.ages, self.ages)])  # young ages alone cannot be closed
+            else:
+                values = self.design.of_table(maker.table(mx), self.ages)
+        if not (np.isfinite(values).all() and mx.max() < 1e100):
+            raise XlmortError("The projected rates run out of bounds; fit fewer ages, or shorten the horizon.")
+        return values
+
+
+def _truncated(data: Population, rules: Rules) -> Population:
+    """The life table of those who die by the last age. A zero becomes half the fewest deaths at any age."""
+    qx = data.values if data.measure == "qx" else TableMaker.of(data, rules).probabilities(crude_rates(data, rules))
+    data.refuse(np.isnan(qx) & ~np.isnan(qx).all(axis=0), "There is no rate", "truncate needs one, so give fewer ages")
+    dx = qx * np.vstack([np.ones_like(qx[:1]), np.cumprod(1 - qx[:-1], axis=0)])
+    notes = [f"Deaths above age {data.ages[-1]} are dropped, so the results are for those who die by then."]
+    if (zero := dx == 0).any():
+        dx[zero] = dx[dx > 0].min(initial=1.0) / 2
+        notes.append(f"Zero deaths are replaced by half the fewest: {data.places(zero)}.")
+    labels = {name: getattr(data, name) for name in ("sex", "name", "last_width", "period")}
+    return Population.of("dx", dx, data.ages, data.years, end="limit", notes=(*data.notes, *notes), **labels)
+
+
+def _rows(held: Ints, wanted: Ints) -> Ints:
+    if len(lacking := np.setdiff1d(wanted, held, assume_unique=True)):
+        raise XlmortError(f"The model has no rates at age {spans(lacking)}; leave those out with ages=.")
+    return np.searchsorted(held, wanted)
+
+
+@dataclass(frozen=True, eq=False)
+class BacktestResult:
+    """`cells` is shaped (models, windows, measures, ages, steps). Every table averages within a window first."""
+
+    models: tuple[str, ...]
+    data: Population
+    splits: tuple[Split, ...]
+    ages: Ints
+    paths: int
+    cells: Floats
+    failures: tuple[Failure, ...]
+    notes: tuple[str, ...]
+
+    @property
+    def scores(self) -> pd.DataFrame:
+        """A row per model. One that failed in some window has the scores of the other windows, and no rank."""
+        means = accuracy.mean(accuracy.mean(self.cells, (3, 4)), 1)
+        frame = pd.DataFrame(means, pd.Index(self.models, name="model"), list(accuracy.MEASURES))
+        failed = {one.model for one in self.failures if one.stage == "forecast"}
+        return frame.assign(rank=accuracy.overall_rank(frame.drop(list(failed))))
+
+    @property
+    def by_window(self) -> pd.DataFrame:
+        """A row per model and window, which is named by its last fitted year."""
+        return self._table("window", [split.last for split in self.splits], accuracy.mean(self.cells, (3, 4)))
+
+    @property
+    def by_age(self) -> pd.DataFrame:
+        return self._table("age", self.ages.tolist(), accuracy.mean(accuracy.mean(self.cells, 4), 1).swapaxes(1, 2))
+
+    @property
+    def by_horizon(self) -> pd.DataFrame:
+        horizons = (self.data.period * np.arange(1, self.cells.shape[-1] + 1)).tolist()
+        return self._table("horizon", horizons, accuracy.mean(accuracy.mean(self.cells, 3), 1).swapaxes(1, 2))
+
+    def _table(self, name: str, labels: list[int], values: Floats) -> pd.DataFrame:
+        index = pd.MultiIndex.from_product([list(self.models), labels], names=["model", name])
+        return pd.DataFrame(values.reshape(len(index), -1), index, list(accuracy.MEASURES))

@@ -1,0 +1,174 @@
+"""MORT_BACKTEST."""
+
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from xlmort import limits
+from xlmort.analysis.accuracy import MEASURES
+from xlmort.analysis.backtest import MASE_SCALES, MOST_PATHS, QUANTITIES, WINDOWS, Backtest, BacktestResult
+from xlmort.errors import XlmortError, listing
+from xlmort.formulas import cache, inputs, kinds, named_models, results
+from xlmort.formulas.declaration import DATA, OPTIONS, OUTPUT, Argument, Call, Formula, Output, Request
+from xlmort.formulas.options import Option
+from xlmort.formulas.projection import EXCLUDE, SEED, data_key, with_related
+from xlmort.reading.cells import Block, Rows, describe, is_blank, is_error
+from xlmort.tables.annuity import Contract
+from xlmort.tables.rules import Rules
+
+_OWN = (
+    *inputs.DATA_OPTIONS,
+    replace(EXCLUDE, help="Years that are neither fitted nor scored. Data that ends in 2020-2022 must give it."),
+    Option("fit", kinds.whole(3, 1000), 20, "Years in each fit; with window=expanding, in the first."),
+    Option("horizon", kinds.whole(1, limits.HORIZON), 20, "Years forecast and scored after each fit."),
+    Option("step", kinds.whole(1, 1000), 1, "Years from one window to the next."),
+    Option(
+        "window",
+        kinds.choice(*WINDOWS),
+        "rolling",
+        "rolling moves both ends of the fit, expanding keeps its first year, fixed is the latest window alone.",
+    ),
+    Option("measure", kinds.choice(*QUANTITIES), "ex", "What is scored. An annuity is valued on each year's rates."),
+    Option("age", kinds.AGE, None, "Score this age alone; an annuity needs it. Default: every age."),
+    Option("interest", kinds.RATE, None, "The annuity's yearly interest rate."),
+    *inputs.CONTRACT_OPTIONS,
+    Option("mase", kinds.choice(*MASE_SCALES), "test", "The years whose mean absolute yearly change scales mase."),
+    Option("level", kinds.FRACTION, 0.9, "The probability of the interval whose coverage is counted."),
+    Option(
+        "paths",
+        kinds.whole(0, MOST_PATHS),
+        None,
+        "Paths in each window; 0 leaves out coverage and crps. Default: about 700 over all windows, 39 at least.",
+    ),
+    SEED,
+    Option(
+        "truncate",
+        kinds.FLAG,
+        False,
+        "Drop the deaths above the last age and rescale the rest. For the thesis's tables, add ages=0-95 and "
+        "convention=mortalitylaws, and list mem(method=thesis).",
+    ),
+    *inputs.RULE_OPTIONS,
+)
+_OF_MODELS = named_models.deferred(
+    {
+        name: [option for option in entry.options if all(option.name != own.name for own in _OWN)]
+        for name, entry in named_models.entries().items()
+    }
+)
+
+
+def _listed(request: Request) -> list[named_models.Listed]:
+    cells: Block = request.arguments["models"]
+    texts = []
+    for row, values in enumerate(cells.rows):
+        for column, cell in enumerate(values):
+            if is_error(cell) or not (is_blank(cell) or isinstance(cell, str)):
+                raise XlmortError(f"{cells.place(row, column)} is {describe(cell)}; put a model's name there.")
+            if not is_blank(cell) and cell.strip().casefold() not in ("model", "models"):
+                texts.append(cell)
+    return named_models.listed(" ".join(texts))
+
+
+def _shared(request: Request) -> dict[str, Any]:
+    """The models' options that were given outside brackets. Each goes to every listed model that has it."""
+    given = {one.name: request.options[one.name] for one in _OF_MODELS if request.options[one.name] is not None}
+    listed = _listed(request)
+    if spare := given.keys() - {option.name for one in listed for option in one.entry.options}:
+        raise XlmortError(
+            f"None of the models {listing(one.label for one in listed)} has the option {min(spare)}; leave it out."
+        )
+    return given
+
+
+def _result(request: Request) -> BacktestResult:
+    options, shared = request.options, _shared(request)
+    models = {one.label: one.model(shared) for one in _listed(request)}
+    design = inputs.settings(Backtest, options | {"contract": inputs.settings(Contract, options)})
+    rules, choice = inputs.settings(Rules, options), inputs.choice(request)
+    population = inputs.dataset(request).population(replace(choice, limiting=choice.limiting or design.truncate))
+    borrowing = any(model.borrows for model in models.values())
+    population, others = with_related(request, population) if borrowing else (population, ())
+    return cache.FITS.get(
+        (design, tuple(models.items()), rules, options["exclude"], data_key(population, *others)),
+        lambda: design.run(models, population, others, exclude=options["exclude"], rules=rules),
+        lambda result: result.cells.size // len(MEASURES),
+    )
+
+
+def _failed(result: BacktestResult, model: str, stage: str) -> str:
+    failures = [one for one in result.failures if (one.model, one.stage) == (model, stage)]
+    if not failures:
+        return ""
+    what = "failed" if stage == "forecast" else "paths failed"
+    return f"{what} in {len(failures)} of {len(result.splits)} windows: {failures[0].message}"
+
+
+def _scores(request: Request) -> Rows:
+    """The rank's cell says so if a model failed; its coverage's cell, if only its paths did."""
+    result = _result(request)
+    head, *rows = results.table(result.scores)
+    for row in rows:
+        row[-1] = _failed(result, row[0], "forecast") or (int(row[-1]) if pd.notna(row[-1]) else "")
+        if message := _failed(result, row[0], "paths"):
+            row[-3:-1] = message, ""
+    return [head, *rows]
+
+
+def _by_window(request: Request) -> Rows:
+    result = _result(request)
+    head, *rows = results.table(result.by_window)
+    messages = {(one.model, one.split.last): one.message for one in result.failures}
+    return [[*head, "failure"], *([*row, messages.get((row[0], row[1]), "")] for row in rows)]
+
+
+def _by_part(request: Request) -> Rows:
+    result = _result(request)
+    head, *rows = results.table(getattr(result, request.output))
+    messages = {model: _failed(result, model, "forecast") or _failed(result, model, "paths") for model in result.models}
+    return [[*head, "failure"], *([*row, messages[row[0]]] for row in rows)]
+
+
+def _failures(request: Request) -> Rows:
+    rows = ([one.model, one.split.last, one.stage, one.message] for one in _result(request).failures)
+    return [["model", "window", "stage", "message"], *rows]
+
+
+def _summary(request: Request) -> Rows:
+    result, shared = _result(request), _shared(request)
+    facts = results.data_facts(result.data) | {"paths": result.paths, "windows": len(result.splits)}
+    for name, split in (("first_window", result.splits[0]), ("last_window", result.splits[-1])):
+        facts[name] = f"fit {split.first}-{split.last}, test to {split.end}"
+    facts["failures"] = len(result.failures)
+    for one in _listed(request):
+        values = one.options(shared)
+        shown = [
+            f"{own.name}={own.show(values[own.name])}" for own in one.entry.options if values[own.name] is not None
+        ]
+        facts[f"model {one.label}"] = "; ".join(shown)
+    return results.summary(replace(request, formula=replace(request.formula, options=_OWN)), facts, result.notes)
+
+
+FORMULAS = (
+    Formula(
+        "MORT_BACKTEST",
+        "Scores models out of sample: fits each to past windows and compares its forecasts with what followed.",
+        (
+            DATA,
+            Argument("models", 'Names in a range, or text such as "rwd lc lc(method=svd)": options go in brackets.'),
+            OUTPUT,
+            OPTIONS,
+        ),
+        (
+            Output("scores", "A row per model: six point measures, coverage, crps and the overall rank.", _scores),
+            Output("by_window", "The measures by model and window, named by its last fitted year.", _by_window),
+            Output("by_age", "The measures by model and age.", _by_part),
+            Output("by_horizon", "The measures by model and years ahead.", _by_part),
+            Output("failures", "Each window in which a model or its simulation failed, and why.", _failures),
+            Output("summary", "Every option as used, each model's too, the windows, notes, the version.", _summary),
+        ),
+        (*_OWN, *_OF_MODELS),
+        Call("MORT_BACKTEST", Call("MORT_SAMPLE", "male"), "rwd lc", None, "years=1960-2016; ages=0-95; step=4"),
+    ),
+)
