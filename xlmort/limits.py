@@ -9,6 +9,8 @@ PATHS = 1_000_000
 FILE_BYTES = 200 * 10**6
 UNPACKED_BYTES = 2 * 10**9
 AGE = 150
+# Characters in one cell of a result.
+TEXT = 255
 
 
 def check(what: str, size: float, limit: int, unit: str, remedy: str) -> None:

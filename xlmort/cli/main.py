@@ -12,6 +12,9 @@ from xlmort.version import __version__
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
 
+_HOST = typer.Option(help="The add-in: windows or officejs.")
+
+
 def _version(wanted: bool) -> None:
     if wanted:
         print(f"xlmort {__version__}")
@@ -47,6 +50,7 @@ def calc(
         list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Fill a named cell.")
     ] = None,
     values_only: Annotated[bool, typer.Option("--values-only", help="Keep the values, drop the formulas.")] = False,
+    host: Annotated[str | None, typer.Option(help="Spell the formulas for this add-in: windows or officejs.")] = None,
 ) -> None:
     """Recalculate a workbook without Excel. Exits with 1 and lists the cells if a formula failed."""
     from xlmort.cli.display import progress_bar
@@ -58,7 +62,7 @@ def calc(
         if not mark:
             raise XlmortError(f"--set {quoted(setting)} has no value; write --set NAME=VALUE.")
     with progress_bar():
-        failures = calc(source, output, inputs, values_only)
+        failures = calc(source, output, inputs, values_only, host)
     for failure in failures:
         print(failure, file=sys.stderr)
     print(f"Wrote {output}" + (f"; {len(failures)} of its formulas failed." if failures else ""))
@@ -77,6 +81,56 @@ def run(formula: str, arguments: Annotated[list[str] | None, typer.Argument(meta
     with progress_bar():
         rows = run(formula, arguments or [])
     print_csv(rows)
+
+
+@app.command()
+def new(
+    template: Annotated[
+        str,
+        typer.Argument(
+            help="life-table, projection, life-expectancy, longevity-risk, scenarios, model-comparison, self-test or reference."
+        ),
+    ],
+    output: Annotated[Path, typer.Argument(metavar="OUT.xlsx")],
+    host: Annotated[str, _HOST] = "windows",
+) -> None:
+    """Write a fresh, calculated template."""
+    from xlmort.workbook.templates import new
+
+    new(template, output, host=host)
+    print(f"Wrote {output}")
+
+
+@app.command()
+def install(
+    output: Annotated[
+        Path | None, typer.Option(help="Only build the add-in, as this file. Works on any system.")
+    ] = None,
+    interpreter: Annotated[str | None, typer.Option(help="The python.exe to start. Default: this one.")] = None,
+) -> None:
+    """Add xlmort to Excel."""
+    from xlmort.excel import windows
+
+    print(windows.install(output, interpreter))
+
+
+@app.command()
+def uninstall() -> None:
+    """Undo `install`."""
+    from xlmort.excel import windows
+
+    print(windows.uninstall())
+
+
+@app.command()
+def doctor() -> None:
+    """Check the installation, and say how to mend it. Exits with 1 if something is wrong."""
+    from xlmort.excel import windows
+
+    findings = list(windows.doctor())
+    for finding in findings:
+        print(finding)
+    raise typer.Exit(int(any(finding.remedy for finding in findings)))
 
 
 def main() -> None:

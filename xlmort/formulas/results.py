@@ -1,10 +1,12 @@
 """Results as rows of cells: grids, tables and the summary."""
 
+import textwrap
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from xlmort import limits
 from xlmort.formulas.declaration import PlainRows, Request
 from xlmort.numerics.arrays import Floats, Ints
 from xlmort.reading import corner
@@ -77,5 +79,6 @@ def summary(request: Request, facts: dict[str, Any], notes: Iterable[str] = ()) 
     rows |= {name: value for name, value in request.arguments.items() if isinstance(value, int | float | str)}
     rows |= {option.name: option.show(request.options[option.name]) for option in request.formula.options}
     rows |= facts
-    rows |= {f"note_{number}": note for number, note in enumerate(dict.fromkeys(notes), 1)}
+    lines = [line for note in dict.fromkeys(notes) for line in textwrap.wrap(note, limits.TEXT, break_on_hyphens=False)]
+    rows |= {f"note_{number}": line for number, line in enumerate(lines, 1)}
     return [["name", "value"], *map(list, rows.items()), ["version", __version__]]

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 from xlmort.errors import XlmortError
 from xlmort.workbook.areas import Area, Position, on_sheet
-from xlmort.workbook.package import Package, link_id
+from xlmort.workbook.package import Element, Package, child, link_id
 from xlmort.workbook.sheet import Sheet, string_of
 from xlmort.workbook.syntax import Unsupported
 
+_SECTIONS = ("sheets", "functionGroups", "externalReferences", "definedNames", "calcPr")
 # XlsxWriter leaves the brackets off a last column: [[#This Row],age].
 _SPECIFIER = re.compile(r"\[((?:'.|[^\[\]'])*)\]|, ?([^\[\]]+)$")
 
@@ -93,6 +94,14 @@ class Book:
     def sheet_named(self, name: str) -> str | None:
         """A sheet's own spelling of its name: formulas may use any case."""
         return self._spelling.get(name.casefold())
+
+    def section(self, name: str) -> Element:
+        """A section of the workbook part, to edit. If it is missing it is added where the schema wants it."""
+        root = self.package.edit(self.part)
+        if (section := root.find(f"{{*}}{name}")) is None:
+            earlier = [item for tag in _SECTIONS[: _SECTIONS.index(name)] for item in root.iterfind(f"{{*}}{tag}")]
+            earlier[-1].addnext(section := child(root, name))
+        return section
 
     def table_at(self, sheet: str, here: Position) -> Table | None:
         return next((table for table in self.tables.values() if table.sheet == sheet and table.area.holds(*here)), None)

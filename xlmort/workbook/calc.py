@@ -7,6 +7,7 @@ from typing import Any
 
 from xlmort.errors import XlmortError
 from xlmort.reading.files import checked_bytes
+from xlmort.workbook import hosts
 from xlmort.workbook.book import Book
 from xlmort.workbook.evaluation import Evaluation, Failure
 from xlmort.workbook.package import write_file
@@ -18,8 +19,12 @@ def calc(
     target: str | PathLike[str],
     inputs: Mapping[str, Any] | None = None,
     values_only: bool = False,
+    host: str | None = None,
 ) -> list[Failure]:
-    """Fill the named `inputs` of `source`, calculate it and save it as `target`. Returns the cells that failed."""
+    """Fill the named `inputs` of `source`, calculate it and save it as `target`. Returns the cells that failed.
+
+    With a `host`, the formulas are spelt for that add-in.
+    """
     source, target = Path(source), Path(target)
     content = checked_bytes(source)
     book = Book(content, source.name)
@@ -31,6 +36,8 @@ def calc(
 
         Inputs(content, source.name).fill(book, inputs)
     failures = calculate(book, values_only)
+    if host and not values_only:
+        hosts.link(book, host)
     write_file(target, book.to_bytes())
     return failures
 

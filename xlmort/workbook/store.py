@@ -4,17 +4,15 @@ from xlmort.workbook import hosts, syntax
 from xlmort.workbook.areas import Area, split_sheet
 from xlmort.workbook.book import Book
 from xlmort.workbook.evaluation import Evaluation, Result
-from xlmort.workbook.package import RELATIONSHIPS, Element, child
+from xlmort.workbook.package import MAIN, RELATIONSHIPS, Element, child
 from xlmort.workbook.syntax import Atom, Group, Node
 
-_MAIN = "http://schemas.openxmlformats.org/spreadsheetml/2006/main"
 _DYNAMIC = "http://schemas.microsoft.com/office/spreadsheetml/2017/dynamicarray"
 _DYNAMIC_FLAGS = (
     "copy pasteAll pasteValues merge splitFirst rowColShift clearFormats clearComments assign coerce cellMeta"
 )
 # What Excel 2019 and later write. An older id makes Excel recalculate on opening, which needs the add-in.
 _CALC_ID = "191029"
-_BEFORE_CALC = ("sheets", "functionGroups", "externalReferences", "definedNames")
 
 
 def store(evaluation: Evaluation, values_only: bool = False) -> None:
@@ -45,11 +43,7 @@ def store(evaluation: Evaluation, values_only: bool = False) -> None:
 
 
 def _set_calculation(book: Book, results: list[Result]) -> None:
-    root = book.package.edit(book.part)
-    settings = root.find("{*}calcPr")
-    if settings is None:
-        settings = child(root, "calcPr")
-        [item for name in _BEFORE_CALC for item in root.iterfind(f"{{*}}{name}")][-1].addnext(settings)
+    settings = book.section("calcPr")
     settings.set("calcId", _CALC_ID)
     settings.attrib.pop("fullCalcOnLoad", None)
     if any(result.unsupported for result in results):
@@ -61,7 +55,7 @@ def _dynamic_metadata(book: Book) -> int:
     package = book.package
     if not package.related(book.part, "/sheetMetadata"):
         content_type = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheetMetadata+xml"
-        empty = f'<metadata xmlns="{_MAIN}" xmlns:xda="{_DYNAMIC}"><metadataTypes count="0"/></metadata>'
+        empty = f'<metadata xmlns="{MAIN}" xmlns:xda="{_DYNAMIC}"><metadataTypes count="0"/></metadata>'
         package.add(book.part, f"{RELATIONSHIPS}/sheetMetadata", "xl/metadata.xml", content_type, empty)
     part = next(iter(package.related(book.part, "/sheetMetadata").values()))
     root = package.read(part)

@@ -12,14 +12,11 @@ def _help(request: Request) -> Rows:
         return [["formula", "usage", "description"], *([one.name, one.signature, one.summary] for one in known)]
     formula = registry.find(name)
     return [
-        ["kind", "name", "default", "description"],
+        ["kind", "name", "default", "description", "takes"],
         ["formula", formula.signature, "", formula.summary],
         *(["argument", argument.name, "", argument.help] for argument in formula.arguments),
         *(["output", one.name, "default" * (one is formula.outputs[0]), one.help] for one in formula.outputs),
-        *(
-            ["option", one.name, one.show(one.default), f"{one.help} Takes {one.kind.expects}."]
-            for one in formula.options
-        ),
+        *(["option", one.name, one.show(one.default), one.help, one.kind.expects] for one in formula.options),
         ["example", "", "", formula.example.text()],
     ]
 

@@ -1,0 +1,18 @@
+Attribute VB_Name = "XlmortLaunch"
+' How Python is started. These two functions replace xlwings' own, which let the active workbook, or a file beside it,
+' choose the interpreter and the import path. Here the interpreter is fixed when the add-in is built.
+Option Explicit
+Option Private Module
+
+Public Function GetConfig(ByVal configKey As String, Optional ByVal fallback As String = "") As Variant
+    GetConfig = fallback
+    If configKey = "INTERPRETER_WIN" Then GetConfig = XlmortInterpreter()
+End Function
+
+' Excel's current folder may be a received workbook's, so cmd.exe is named in full and -P keeps that folder
+' off Python's import path. The DLL fills in $(CLSID).
+Public Function XLPyCommand() As String
+    Const QUOTE As String = """"
+    XLPyCommand = Environ$("SystemRoot") & "\System32\cmd.exe /K " & QUOTE & QUOTE & XlmortInterpreter() & QUOTE & _
+        " -B -P -c " & QUOTE & "import xlwings; xlwings.serve('$(CLSID)')" & QUOTE & QUOTE
+End Function

@@ -1,0 +1,111 @@
+Attribute VB_Name = "XlmortRibbon"
+' The buttons of the xlmort tab. All are Subs, so no cell can call them.
+Option Explicit
+
+Private Const TITLE As String = "xlmort"
+Private Const RIBBON_MODULE As String = "xlmort.excel.ribbon"
+Private Const OFFICEJS_PREFIX As String = "_xldudf_XLMORT_"
+
+Public Sub XlmortShowReference(ByVal control As Object)
+    OpenBuilt "reference"
+End Sub
+
+Public Sub XlmortNewTemplate(ByVal control As Object)
+    OpenBuilt control.Tag
+End Sub
+
+' Python writes the workbook to a temporary file, and Excel opens an unsaved copy of it.
+Private Sub OpenBuilt(ByVal bookName As String)
+    Dim filePath As String
+    On Error GoTo failed
+    filePath = XLPy.CallUDF(RIBBON_MODULE, "build", Array(bookName))
+    RepairLinks Application.Workbooks.Add(filePath)
+    Kill filePath
+    Exit Sub
+failed:
+    MsgBox "The workbook could not be made; run 'xlmort doctor' in a terminal." & vbLf & Err.Description, vbExclamation, TITLE
+End Sub
+
+Public Sub XlmortRepairLinks(ByVal control As Object)
+    If Application.ActiveWorkbook Is Nothing Then Exit Sub
+    On Error GoTo failed
+    MsgBox RepairLinks(Application.ActiveWorkbook) & " links and formulas now point to this add-in.", vbInformation, TITLE
+    Exit Sub
+failed:
+    MsgBox "The links could not all be repaired; unprotect the sheets and try again." & vbLf & Err.Description, vbExclamation, TITLE
+End Sub
+
+' A workbook stores the path of its author's add-in, or the Office.js add-in's spelling of the formulas.
+Private Function RepairLinks(ByVal book As Object) As Long
+    Dim links As Variant, link As Variant, sheet As Object, cell As Object, found As Object
+    links = book.LinkSources(xlExcelLinks)
+    If IsArray(links) Then
+        For Each link In links
+            If IsOtherCopy(link, ThisWorkbook.FullName) Then
+                book.ChangeLink link, ThisWorkbook.FullName, xlLinkTypeExcelLinks
+                RepairLinks = RepairLinks + 1
+            End If
+        Next link
+    End If
+    For Each sheet In book.Worksheets
+        Set found = FormulaCells(sheet)
+        If Not found Is Nothing Then
+            For Each cell In found.Cells
+                If InStr(1, cell.Formula2, OFFICEJS_PREFIX, vbTextCompare) > 0 Then
+                    cell.Formula2 = Replace(cell.Formula2, OFFICEJS_PREFIX, "", 1, -1, vbTextCompare)
+                    RepairLinks = RepairLinks + 1
+                End If
+            Next cell
+        End If
+    Next sheet
+End Function
+
+Private Function IsOtherCopy(ByVal link As String, ByVal ownPath As String) As Boolean
+    Const FILE_NAME As String = "\xlmort.xlam"
+    IsOtherCopy = LCase$(Right$("\" & Replace(link, "/", "\"), Len(FILE_NAME))) = FILE_NAME And LCase$(link) <> LCase$(ownPath)
+End Function
+
+Private Function FormulaCells(ByVal sheet As Object) As Object
+    On Error Resume Next ' Excel raises an error when there are none
+    Set FormulaCells = sheet.UsedRange.SpecialCells(xlCellTypeFormulas)
+End Function
+
+' Works on a copy, and takes the values from the original, so the formulas are never lost.
+Public Sub XlmortPasteValues(ByVal control As Object)
+    Dim original As Object, duplicate As Object, sheet As Object, calculation As Long
+    Set original = Application.ActiveWorkbook
+    If original Is Nothing Then Exit Sub
+    Application.Calculate
+    calculation = Application.Calculation
+    On Error GoTo failed
+    Application.Calculation = xlCalculationManual
+    original.Sheets.Copy
+    Set duplicate = Application.ActiveWorkbook
+    For Each sheet In original.Worksheets
+        sheet.UsedRange.Copy
+        duplicate.Worksheets(sheet.Name).Range(sheet.UsedRange.Address).PasteSpecial xlPasteValues
+    Next sheet
+    GoTo finish
+failed:
+    MsgBox "The copy could not be made; try 'xlmort calc --values-only'." & vbLf & Err.Description, vbExclamation, TITLE
+    If Not duplicate Is Nothing Then duplicate.Close False
+finish:
+    Application.CutCopyMode = False
+    Application.Calculation = calculation
+End Sub
+
+Public Sub XlmortShowLastError(ByVal control As Object)
+    Dim message As String
+    message = ServerFailure
+    On Error Resume Next
+    If message = "" Then message = XLPy.CallUDF(RIBBON_MODULE, "last_errors", Array(5))
+    If message = "" Then message = "Python cannot be reached; run 'xlmort doctor' in a terminal."
+    MsgBox message, vbInformation, TITLE
+End Sub
+
+Public Sub XlmortRestart(ByVal control As Object)
+    On Error Resume Next ' there may be no server to stop
+    KillPy
+    On Error GoTo 0
+    If Not Application.ActiveWorkbook Is Nothing Then Application.CalculateFull
+End Sub
