@@ -94,7 +94,7 @@ class Arima:
                 errors, _, _, log_determinant = whiten(partials)
             except np.linalg.LinAlgError:
                 return worst
-            return 0.5 * np.log(errors @ errors / count) + log_determinant / count
+            return float(0.5 * np.log(errors @ errors / count) + log_determinant / count)
 
         partials = np.zeros(p + q)
         spread = np.abs(whiten(partials)[0]).max()

@@ -1,0 +1,5 @@
+"""The maximum-entropy mortality model."""
+
+from xlmort.models.mem.model import MaximumEntropy, MaximumEntropyFit
+
+__all__ = ["MaximumEntropy", "MaximumEntropyFit"]

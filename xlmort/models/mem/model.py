@@ -1,0 +1,241 @@
+"""The maximum-entropy mortality model (Pascariu 2018, chapter 4).
+
+log |M(n, t)| = log |M(n, t - 1)| + drift(n) + e(n, t),   e(t) ~ Normal(0, covariance)
+
+M(1) and M(2) are the mean and the variance of the age at death, and the others its standardised moments.
+Each year's deaths are the density of greatest entropy that has those moments.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from xlmort.errors import XlmortError, check_choice, spans
+from xlmort.models.mem.deaths import Deaths, middles
+from xlmort.models.mem.forecast import NAMES, MaximumEntropyForecast
+from xlmort.models.model import Fit, Model, Parameter, indexed
+from xlmort.models.window import JUMP_OFFS, Window
+from xlmort.numerics.arrays import Flags, Floats
+from xlmort.numerics.maxent import Densities, MaxEnt
+from xlmort.numerics.moments import CanonicalScale, LogScale, shape_of
+from xlmort.numerics.random_walk import RandomWalk
+from xlmort.tables.maker import TableMaker
+
+METHODS = ("xlmort", "thesis")
+SCALES = ("auto", "log", "canonical")
+
+
+@dataclass(frozen=True)
+class MaximumEntropy(Model["MaximumEntropyFit"]):
+    """`fade` is the forecast year by which the jump-off adjustment is gone; 0 keeps it for ever.
+
+    `scale` is the one on which the moments above the variance walk. `method="thesis"` follows the thesis's code.
+    """
+
+    moments: int = 6
+    method: str = "xlmort"
+    jump_off: str = "observed"
+    fade: int = 40
+    scale: str = "auto"
+    drift_uncertainty: bool = True
+
+    def __post_init__(self) -> None:
+        check_choice("method", self.method, METHODS)
+        check_choice("jump_off", self.jump_off, JUMP_OFFS)
+        check_choice("scale", self.scale, SCALES)
+        if not isinstance(self.moments, int | np.integer) or not 2 <= self.moments <= len(NAMES):
+            raise XlmortError(f"moments is {self.moments}; give a whole number from 2 to {len(NAMES)}.")
+        if self.fade != 0 and not self.fade >= 2:
+            raise XlmortError(f"fade is {self.fade}; give at least 2 years, or 0 for an adjustment that never fades.")
+
+    def fit_window(self, window: Window) -> "MaximumEntropyFit":
+        thesis = self.method == "thesis"
+        if len(window.ages) <= self.moments:
+            raise XlmortError(
+                f"{len(window.ages)} ages cannot give {self.moments} moments; include more ages, or lower moments=."
+            )
+        deaths = Deaths.truncated(window) if thesis else Deaths.whole(window)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            shapes = shape_of(middles(deaths.ages), deaths.rounded if thesis else deaths.observed, self.moments)
+        _need_densities(window, shapes[1] > 1e-6)
+        scale, notes = self._scale(shapes, window, deaths), list(deaths.notes)
+        series = scale.series(shapes)
+        walk = RandomWalk.fit(series, window.times)
+
+        solver = MaxEnt.on(deaths.points, self.moments, shapes[0, -1], np.sqrt(shapes[1, -1]))
+        densities = solver.solve(shapes)
+        _need_densities(window, densities.solved)
+        fitted, given = deaths.rates(densities.values[: len(deaths.ages)]), len(window.ages)
+
+        start, ratio = fitted[:, -1], np.ones(len(fitted))
+        if self.jump_off == "observed" and thesis:
+            expected = series[:, -2] + walk.drift * np.diff(window.times)[-1]
+            one_step = solver.solve(scale.shapes(expected[:, None]), densities.multipliers[:, -1:])
+            _need_densities(window, np.append(densities.solved[:-1], one_step.solved))
+            start, ratio = (
+                deaths.rates(deaths.observed[:, -1]),
+                deaths.observed[:, -1] / one_step.values[: len(ratio), 0],
+            )
+        elif self.jump_off == "observed":
+            start, more = window.jump_off(start[:given], "observed")
+            start = window.maker.close(start) if window.maker.closing == "kannisto" else start
+            ratio, notes = start / fitted[:, -1], notes + more
+        return MaximumEntropyFit(
+            window=window,
+            fitted_mx=fitted[:given],
+            start=start,
+            notes=tuple(notes),
+            model=self,
+            deaths=deaths,
+            shapes=shapes,
+            scale=scale,
+            walk=walk,
+            solver=solver,
+            densities=densities,
+            ratio=ratio,
+        )
+
+    def _scale(self, shapes: Floats, window: Window, deaths: Deaths) -> LogScale | CanonicalScale:
+        odd, names = shapes[2::2], np.array(NAMES[2 : len(shapes) : 2])
+        choice = "log" if self.scale == "auto" and self.method == "thesis" else self.scale
+        crossing = odd * odd[:, -1:] <= 0
+        if choice == "log" and crossing.any():
+            row = crossing.any(axis=1).argmax()
+            raise XlmortError(
+                f"The {names[row]} changes sign after {window.years[crossing[row]][-1]}, so its logarithm "
+                "cannot be projected; say scale=canonical."
+            )
+        # The logarithm of a moment near zero has a huge drift, which compounds into nonsense. A table that starts
+        # after childhood has lost the long left tail that keeps the odd moments away from zero.
+        unsteady = crossing.any() or (np.abs(odd).max(axis=1) > 2 * np.abs(odd).min(axis=1)).any()
+        if choice == "log" or (choice == "auto" and deaths.ages[0] == 0 and not unsteady):
+            return LogScale(np.sign(shapes[:, -1]))
+        return CanonicalScale(float(deaths.ages[0]), deaths.points[-1] + 1)
+
+
+def _need_densities(window: Window, solved: Flags) -> None:
+    if not solved.all():
+        raise XlmortError(
+            f"The maximum-entropy fit did not converge in {spans(window.years[~solved])}, whose deaths fall "
+            "on too few ages; exclude those years, or lower moments=."
+        )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class MaximumEntropyFit(Fit):
+    """`shapes` holds the observed moments by year. `ratio` is observed over fitted at the jump-off."""
+
+    model: MaximumEntropy
+    deaths: Deaths
+    shapes: Floats
+    scale: LogScale | CanonicalScale
+    walk: RandomWalk
+    solver: MaxEnt
+    densities: Densities
+    ratio: Floats
+
+    @property
+    def maker(self) -> TableMaker:
+        return self.deaths.maker
+
+    def central(self, steps: int) -> Floats:
+        return self._rates(self._central(steps).values)
+
+    def _central(self, steps: int) -> Densities:
+        shapes = self.scale.shapes(self.walk.central(steps))
+        found = self.solver.solve(shapes, self.densities.multipliers[:, -1:])
+        if not found.solved.all():
+            step = int(found.solved.argmin())
+            order = int(self.solver.lowest_impossible(shapes[:, step : step + 1])[0])
+            year = self.window.years[-1] + (step + 1) * self.window.population.period
+            other = "scale=canonical or " if isinstance(self.scale, LogScale) else ""
+            raise XlmortError(
+                f"In {year} no distribution of deaths up to age {self.solver.points[-1]:.0f} has the projected "
+                f"{NAMES[order - 1]} together with the lower moments; stop before that year"
+                + (", or raise max_age." if order <= 2 else f", or say {other}moments={order - 1}.")
+            )
+        return found
+
+    def simulate(self, steps: int, size: int, rng: np.random.Generator) -> Floats:
+        return self._rates(self.draw(steps, size, rng)[0])
+
+    def draw(self, steps: int, size: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """Densities shaped (points, steps, size), and each path's first impossible moments (NaN if it has none)."""
+        central, expected = self._central(steps), self.walk.central(steps)
+        series = self.walk.simulate(steps, size, rng, self.model.drift_uncertainty)
+        values = np.empty((len(self.solver.points), steps, size))
+        impossible = np.full((len(series), size), np.nan)
+        start = central.multipliers[:, :1]
+        for step in range(steps):
+            shapes = self.scale.shapes(series[:, step])
+            found = self.solver.solve(shapes, start)
+            values[:, step], start, failed = found.values, found.multipliers, ~found.solved
+            if failed.any():
+                first = failed & np.isnan(impossible[0])
+                impossible[:, first] = shapes[:, first]
+                values[:, step, failed], start[:, failed] = self._pulled_in(
+                    series[:, step, failed], expected[:, step, None], central.multipliers[:, step, None]
+                )
+        return values, impossible
+
+    def _pulled_in(self, series: Floats, central: Floats, start: Floats) -> tuple[Floats, Floats]:
+        """Densities for impossible moments, once moved towards the central ones.
+
+        Dropping such paths would narrow the intervals. The mean and variance carry the risk, so they move last.
+        """
+        values, multipliers = np.empty((len(self.solver.points), series.shape[1])), np.empty_like(series)
+        left = np.arange(series.shape[1])
+        for kept in ((1, 1, 0.5), (1, 1, 0), (1, 0, 0), (0.5, 0, 0), (0, 0, 0)):
+            shares = np.array([*kept[:2], *[kept[2]] * (len(series) - 2)])[:, None]
+            found = self.solver.solve(self.scale.shapes(central + shares * (series[:, left] - central)), start)
+            values[:, left], multipliers[:, left] = found.values, found.multipliers
+            left = left[~found.solved]
+            if not len(left):
+                break
+        return values, multipliers
+
+    def _rates(self, densities: Floats) -> Floats:
+        """Rates from densities shaped (points, steps, ...), with the fading jump-off adjustment."""
+        model, deaths = self.model, densities[: len(self.deaths.ages)]
+        years = np.arange(1, deaths.shape[1] + 1) * self.window.population.period
+        gone = np.minimum((years - 1) / (model.fade - 1), 1) if model.fade else np.zeros(len(years))
+        factor = np.outer(self.ratio, 1 - gone) + gone
+        factor = factor.reshape(*factor.shape, *[1] * (deaths.ndim - 2))
+        if model.method == "thesis":
+            return self.deaths.rates(deaths * factor)
+        return self.deaths.rates(deaths) * factor
+
+    def forecast(self, horizon: int, paths: int = 1000, seed: int = 1) -> MaximumEntropyForecast:
+        return MaximumEntropyForecast(self, horizon, paths, seed)
+
+    @property
+    def coverage(self) -> "pd.Series[float]":
+        """By year, the area that the observed and the fitted distributions of deaths share: 1 is a perfect fit."""
+        fitted = self.densities.values[: len(self.deaths.ages)]
+        shared = np.minimum(fitted / fitted.sum(axis=0), self.deaths.observed).sum(axis=0)
+        return pd.Series(shared, pd.Index(self.window.years, name="year"), name="coverage")
+
+    def parameter_rows(self) -> list[Parameter]:
+        names, walk = np.array(NAMES[: len(self.shapes)]), self.walk
+        rows = [
+            row
+            for name, values in zip(names, self.shapes, strict=True)
+            for row in indexed(str(name), self.window.years, values)
+        ]
+        for name, values in (("drift", walk.drift), ("drift_se", walk.drift_error), ("sigma", walk.sigma)):
+            rows += indexed(name, names, values)
+        for name, values in zip(names, walk.covariance, strict=True):
+            rows += indexed(f"covariance_{name}", names, values)
+        return rows
+
+    def statistics(self) -> dict[str, Any]:
+        coverage = self.coverage
+        return self.goodness(self.shapes.size) | {
+            "scale": "log" if isinstance(self.scale, LogScale) else "canonical",
+            "converged": True,
+            "iterations": self.densities.iterations,
+            "coverage": coverage.mean(),
+            "coverage_least": coverage.min(),
+        }
