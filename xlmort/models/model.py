@@ -100,15 +100,20 @@ class Fit(ABC):
             deaths, expected = window.counts[0][used], (window.counts[1] * self.fitted_mx)[used]
             kind, count, deviance = "poisson", int(used.sum()), float(_deviances(deaths, expected).sum())
             likelihood = float(np.sum(xlogy(deaths, expected) - expected - gammaln(deaths + 1)))
-        return {
-            "likelihood": kind,
-            "deviance": deviance,
-            "log_likelihood": likelihood,
-            "parameters": parameters,
-            "observations": count,
-            "aic": 2 * parameters - 2 * likelihood,
-            "bic": np.log(count) * parameters - 2 * likelihood,
-        }
+        return measures_of_fit(kind, deviance, likelihood, parameters, count)
+
+
+def measures_of_fit(kind: str, deviance: float, likelihood: float, parameters: float, count: int) -> dict[str, Any]:
+    """The summary's rows for a log-likelihood of `count` observations."""
+    return {
+        "likelihood": kind,
+        "deviance": deviance,
+        "log_likelihood": likelihood,
+        "parameters": parameters,
+        "observations": count,
+        "aic": 2 * parameters - 2 * likelihood,
+        "bic": np.log(count) * parameters - 2 * likelihood,
+    }
 
 
 F = TypeVar("F", bound=Fit)

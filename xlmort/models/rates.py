@@ -5,8 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from xlmort.errors import XlmortError, spans
+from xlmort.models.model import Fit
 from xlmort.models.window import Window
 from xlmort.numerics.arrays import Flags, Floats, down
+
+_FAR = 0.04
 
 
 def complete_log_rates(window: Window) -> tuple[Floats, list[str]]:
@@ -49,18 +52,37 @@ def rising_note(window: Window, rising: Flags) -> list[str]:
     return [f"The fitted trend is upward at ages {spans(ages, 150)}: those rates rise."] if len(ages) else []
 
 
+def departure_note(fit: Fit) -> list[str]:
+    """A warning for the ages at which the next twenty years' trend is far from that of the fitted rates."""
+    window = fit.window
+    steps = -(-20 // window.population.period)
+    with np.errstate(all="ignore"):
+        past = np.log(fit.fitted_mx)
+        known = np.isfinite(past)
+        times = known * (window.times - (known @ window.times / known.sum(axis=1))[:, None])
+        slope = (times * np.where(known, past, 0.0)).sum(axis=1) / (times**2).sum(axis=1)
+        far = np.abs(np.log(fit.central(steps)[:, -1] / fit.start) / steps - slope) > _FAR * window.population.period
+    note = (
+        f"At ages {spans(window.ages[far], 150)} the projected trend is over {_FAR:.0%} a year away from the fitted "
+        "years' trend; check the improvement output before relying on it."
+    )
+    return [note] if far.any() else []
+
+
 @dataclass(frozen=True, eq=False)
 class LastAge:
     """An open or a limiting age is no point on a curve through the ages, so it is left out of the fit.
 
     An open age then moves in proportion to the age below it, and a limiting age keeps its rate.
+    `needed` is false for a model that draws no such curve.
     """
 
     window: Window
+    needed: bool = True
 
     @property
     def apart(self) -> bool:
-        return self.window.population.end != "cut"
+        return self.needed and self.window.population.end != "cut"
 
     @property
     def rows(self) -> slice:
@@ -69,7 +91,7 @@ class LastAge:
 
     @property
     def notes(self) -> list[str]:
-        if self.window.population.end != "open":
+        if not self.apart or self.window.population.end != "open":
             return []
         return [f"The open age {self.window.ages[-1]}+ is not fitted: it moves in proportion to the age below."]
 

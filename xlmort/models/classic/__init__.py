@@ -1,0 +1,1 @@
+"""The classic age-period-cohort family: `declarations` states each model, `estimation` fits it, `fit` projects it."""

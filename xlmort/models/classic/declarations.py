@@ -1,0 +1,159 @@
+"""The classic models, numbered as in Cairns et al. (2009). In the equations, x is the age less the mean age."""
+
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from xlmort.errors import XlmortError, check_choice
+from xlmort.models.classic.estimation import LINKS, Estimate, Shape
+from xlmort.models.classic.fit import COHORT_PROCESSES, ClassicFit
+from xlmort.models.model import Model
+from xlmort.models.window import JUMP_OFFS, Window
+
+COHORT_TRENDS = ("auto", "free", "none")
+MOST_CLIP = 20
+_ADULT = 40
+# A trend in g that is this many times the trend of mortality itself can only be undoing one in k.
+_CANCELLING = 2.0
+
+
+@dataclass(frozen=True)
+class _Classic(Model[ClassicFit]):
+    shape: ClassVar[Shape]
+
+    link: str = "log"
+    jump_off: str = "observed"
+    drift_uncertainty: bool = True
+
+    def __post_init__(self) -> None:
+        check_choice("link", self.link, LINKS)
+        check_choice("jump_off", self.jump_off, JUMP_OFFS)
+
+    def fit_window(self, window: Window) -> ClassicFit:
+        return self._projecting(Estimate.of(self.shape, window, self.link, 0))
+
+    def _projecting(self, estimate: Estimate, cohort_process: str = "arima") -> ClassicFit:
+        fit = ClassicFit.of(estimate, self.link, self.jump_off, self.drift_uncertainty, cohort_process)
+        if self.shape.level or fit.window.ages[0] >= _ADULT:
+            return fit
+        return fit.noting(
+            f"{self.shape.title} is a model of old ages and cannot follow the rates below {_ADULT}, "
+            "which distorts it at every age; fit it with ages= such as 55-89."
+        )
+
+
+@dataclass(frozen=True)
+class _WithCohorts(_Classic):
+    """Cohorts that are seen in `clip` cells or fewer get no weight."""
+
+    clip: int = 3
+    cohort_process: str = "arima"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_choice("cohort_process", self.cohort_process, tuple(COHORT_PROCESSES))
+        if self.clip not in range(MOST_CLIP + 1):
+            raise XlmortError(f"clip is {self.clip}; give a whole number from 0 to {MOST_CLIP}.")
+
+    def fit_window(self, window: Window) -> ClassicFit:
+        return self._projecting(self._estimate(window), self.cohort_process)
+
+    def _estimate(self, window: Window) -> Estimate:
+        return Estimate.of(self.shape, window, self.link, self.clip)
+
+
+@dataclass(frozen=True)
+class TwoFactorLeeCarter(_Classic):
+    """Renshaw and Haberman (2003): log m = a + b1 k1 + b2 k2."""
+
+    shape = Shape("two-factor Lee-Carter", level=True, free=2)
+
+
+@dataclass(frozen=True)
+class CairnsBlakeDowd(_Classic):
+    """Cairns, Blake and Dowd (2006): logit q = k1 + x k2."""
+
+    shape = Shape("CBD", given=lambda x: [x**0, x])
+    link: str = "logit"
+
+
+@dataclass(frozen=True)
+class M3(_WithCohorts):
+    """The classical age-period-cohort model (Currie 2006): log m = a + k + g."""
+
+    shape = Shape("M3", level=True, given=lambda x: [x**0], cohort=1)
+
+
+@dataclass(frozen=True)
+class M6(_WithCohorts):
+    """logit q = k1 + x k2 + g."""
+
+    shape = Shape("M6", given=lambda x: [x**0, x], cohort=1)
+    link: str = "logit"
+
+
+@dataclass(frozen=True)
+class M7(_WithCohorts):
+    """logit q = k1 + x k2 + (x^2 - mean x^2) k3 + g."""
+
+    shape = Shape("M7", given=lambda x: [x**0, x, x**2 - np.mean(x**2)], cohort=2)
+    link: str = "logit"
+
+
+@dataclass(frozen=True)
+class Plat(_WithCohorts):
+    """Plat (2009): log m = a + k1 - x k2 + max(-x, 0) k3 + g. Without `young_term` there is no k3."""
+
+    shape = Shape("Plat's model", level=True, given=lambda x: [x**0, -x, np.maximum(-x, 0)], cohort=2)
+    young_term: bool = True
+
+    def _estimate(self, window: Window) -> Estimate:
+        shape = self.shape if self.young_term else replace(self.shape, given=lambda x: [x**0, -x])
+        return Estimate.of(shape, window, self.link, self.clip)
+
+
+@dataclass(frozen=True)
+class RenshawHaberman(_WithCohorts):
+    """Renshaw and Haberman (2006), as simplified in Haberman and Renshaw (2011): log m = a + b k + g.
+
+    A linear trend can move between k and g almost freely, and often the likelihood rises for ever as it does.
+    `cohort_trend="none"` forbids one in g (Hunt and Villegas 2015); `auto` does so where no maximum is found, or
+    where the two trends cancel at the maximum.
+    """
+
+    shape = Shape("Renshaw-Haberman", level=True, free=1, cohort=1)
+    cohort_trend: str = "auto"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_choice("cohort_trend", self.cohort_trend, COHORT_TRENDS)
+
+    def _estimate(self, window: Window) -> Estimate:
+        held = super()._estimate(window)
+        if self.cohort_trend == "none":
+            return held
+        free = held.with_cohort_trend()
+        if free is None and self.cohort_trend == "free":
+            raise XlmortError(
+                "The fit of Renshaw-Haberman did not converge: the trends of k and g run off in opposite directions; "
+                "say cohort_trend=none."
+            )
+        if free is None:
+            note = "With a trend in the cohort effects the fit did not converge, so they have none (cohort_trend=none)."
+        elif abs(np.polyfit(free.kept, free.terms.g, 1)[0]) <= _CANCELLING * _pace(held):
+            return free
+        elif self.cohort_trend == "free":
+            note = (
+                "The trends of k and g are large and nearly cancel, so the forecast is unsound; say cohort_trend=none."
+            )
+            return replace(free, notes=(note, *free.notes))
+        else:
+            note = "A trend in the cohort effects would mostly cancel one in k, so they have none (cohort_trend=none)."
+        return replace(held, notes=(note, *held.notes))
+
+
+def _pace(estimate: Estimate) -> float:
+    """The size of the period term's trend per step, averaged over the ages."""
+    slope = np.polyfit(estimate.last.window.times, estimate.terms.k[0], 1)[0]
+    return float(np.abs(estimate.terms.b[:, 0] * slope).mean())
