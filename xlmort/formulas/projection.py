@@ -12,6 +12,7 @@ from xlmort.formulas.options import Option
 from xlmort.formulas.registry import check_size
 from xlmort.models.forecast import Forecast
 from xlmort.models.model import Fit, Model
+from xlmort.models.related import BORROWING
 from xlmort.models.window import JUMP_OFFS
 from xlmort.reading.cells import Rows
 from xlmort.tables.annuity import Contract
@@ -33,6 +34,17 @@ PATHS = Option("paths", kinds.whole(1, limits.PATHS), 1000, "The number of simul
 SEED = Option("seed", kinds.whole(0, 2**32 - 1), 1, "The seed of the simulation.")
 HISTORY = Option("history", kinds.FLAG, False, "Put the observed years before the forecast ones.")
 DRIFT_UNCERTAINTY = Option("drift_uncertainty", kinds.FLAG, True, "Draw each path's drift from its sampling error.")
+BORROW = Option(
+    "borrow", kinds.choice(*BORROWING), "all", "Which of the data's other sexes and populations to borrow trends from."
+)
+_NAMES = kinds.Kind(
+    "names of populations",
+    lambda _, cell: tuple(filter(None, map(str.strip, (kinds.TEXT.parse("", cell) or "").split(",")))) or None,
+    show=", ".join,
+)
+REFERENCE = Option(
+    "reference", _NAMES, None, "The other populations to borrow from, by name. Default: all in the data."
+)
 FORECAST_OPTIONS = (
     HISTORY,
     PATHS,

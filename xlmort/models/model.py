@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 import numpy as np
@@ -53,6 +53,10 @@ class Fit(ABC):
     def maker(self) -> TableMaker:
         """The ages that the forecast's rates are for: the window's, unless the model reaches further."""
         return self.window.maker
+
+    def noting(self: "F", *notes: str) -> "F":
+        """The same fit, with these notes before its others."""
+        return replace(self, notes=(*notes, *self.notes))
 
     def seeded(self, seed: int) -> "Fit":
         """The fit to simulate from, for models that draw something (a bootstrap) once for all paths."""

@@ -17,6 +17,7 @@ PANDEMIC = (2020, 2021, 2022)
 JUMP_OFFS = ("observed", "fitted")
 FEW_DEATHS = 10
 _THIN_FROM = 90
+_EMPTY_CELLS = "Cells with no rate or no exposure get no weight"
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,16 +53,21 @@ class Window:
         if included.sum() < 3:
             raise XlmortError(f"Only {included.sum()} years are left to fit, and 3 are the least; give more years.")
         fitted, mx = observed.take(slice(None), included), mx[:, included]
-        count = _solid_ages(fitted, mx, rules, trim)
-        if count < len(mx):
+        return cls(observed, fitted, mx, rules, tuple(notes)).trimmed(_solid_ages(fitted, mx, rules, trim))
+
+    def trimmed(self, count: int | None = None) -> "Window":
+        """The first `count` ages. By default, those below any that are too thin to fit."""
+        count = count or _solid_ages(self.population, self.mx, self.rules, True)
+        fitted, mx = self.population.take(slice(0, count)), self.mx[:count]
+        notes = [note for note in self.notes if not note.startswith(_EMPTY_CELLS)]
+        if count < len(self.mx):
             notes.append(
-                f"The data from age {fitted.ages[count]} is too thin to fit, "
+                f"The data from age {self.ages[count]} is too thin to fit, "
                 "so those rates are a Kannisto curve through the younger ones."
             )
-            fitted, mx = fitted.take(slice(0, count)), mx[:count]
         if np.isnan(mx).any():
-            notes.append(f"Cells with no rate or no exposure get no weight: {fitted.places(np.isnan(mx))}.")
-        return cls(observed, fitted, mx, rules, tuple(notes))
+            notes.append(f"{_EMPTY_CELLS}: {fitted.places(np.isnan(mx))}.")
+        return replace(self, population=fitted, mx=mx, notes=tuple(notes))
 
     def beside(self, others: Iterable[Population]) -> "Window":
         """The same window with related populations. Only the years that get weight reach the model."""

@@ -1,6 +1,6 @@
 """The projection of a classic model: the k walk together with drift, and g follows an ARIMA process."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -59,9 +59,6 @@ class ClassicFit(Fit):
             latest=latest,
         )
         return fit.noting(*departure_note(fit))
-
-    def noting(self, *notes: str) -> "ClassicFit":
-        return replace(self, notes=(*notes, *self.notes))
 
     def central(self, steps: int) -> Floats:
         g = self.process.central(_unestimated(self.estimate) + steps) if self.process else None

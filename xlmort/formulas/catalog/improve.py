@@ -1,0 +1,118 @@
+"""MORT_IMPROVE."""
+
+from dataclasses import replace
+
+from xlmort import limits
+from xlmort.errors import XlmortError, listing
+from xlmort.formulas import inputs, kinds, results
+from xlmort.formulas.declaration import OPTIONS, OUTPUT, Argument, Call, Formula, Output, Request
+from xlmort.formulas.options import Option
+from xlmort.reading.cells import Rows
+from xlmort.reading.dataset import UNNAMED, Choice
+from xlmort.tables.improvement import RATES, Improvement, Scale, as_probabilities
+from xlmort.tables.maker import TableMaker
+from xlmort.tables.observed import crude_rates
+from xlmort.tables.population import Population
+from xlmort.tables.rules import Rules
+
+
+def _scale(request: Request, base: Population) -> Scale:
+    cells = request.arguments["improvement"].rows
+    if len(cells) == len(cells[0]) == 1:
+        return Scale.flat(kinds.RATE.read("improvement", cells[0][0]))
+    dataset = inputs.dataset(request, "improvement")
+    if "quantile" in dataset.marks:
+        raise XlmortError("The improvements are quantiles, cell by cell, which make no scenario; leave quantile= out.")
+    if not dataset.measures.keys() & {"improvement", UNNAMED}:
+        raise XlmortError(
+            f"The improvement range holds {listing(dataset.measures)}; give the base table first and the scale "
+            "second, headed improvement."
+        )
+    named = len({name for name, _ in dataset.groups}) > 1
+    try:
+        found = dataset.surface(Choice("improvement", base.sex, base.name if named else None), ("improvement",))
+    except XlmortError as failure:
+        raise XlmortError(f"In the improvement scale: {failure}") from None
+    scale = Scale(found.values, found.ages, found.years, found.labels["period"])
+    if "forecast" not in dataset.marks or found.years is None:
+        return scale
+    # A forecast's column is the fall in m over the period that ends at it.
+    return replace(scale, years=found.years - scale.period + 1, measure="mx")
+
+
+def _improved(request: Request) -> tuple[Population, Improvement, Population]:
+    base = inputs.population(request, "base")
+    scale = _scale(request, base)
+    settings = inputs.settings(Improvement, request.options).settled(base, scale)
+    return base, settings, settings.apply(base, scale, inputs.settings(Rules, request.options))
+
+
+def _grid(request: Request) -> Rows:
+    (base, _, table), rules = _improved(request), inputs.settings(Rules, request.options)
+    measure = request.output if request.output in RATES else "qx" if base.measure == "qx" else "mx"
+    values = table.values
+    if measure != table.measure:
+        values = crude_rates(table, rules) if measure == "mx" else as_probabilities(values, TableMaker.of(table, rules))
+    marks = results.marks_of(table) | {"forecast": table.forecast_from}
+    return results.grid(measure, values, table.ages, table.years.tolist(), **marks)
+
+
+def _summary(request: Request) -> Rows:
+    base, settings, table = _improved(request)
+    facts = results.data_facts(base) | {name: getattr(settings, name) for name in ("base_year", "first_year")}
+    facts |= {"applies_to": settings.applies_to, "years": f"{table.years[0]}-{table.years[-1]}"}
+    return results.summary(request, facts | {"result_fingerprint": table.fingerprint}, table.notes)
+
+
+FORMULAS = (
+    Formula(
+        "MORT_IMPROVE",
+        "Projects a base table by an improvement scale, giving a generational grid for LIFETABLE and MORT_ANNUITY.",
+        (
+            Argument("base", "The base table: ages with qx, mx, lx, dx, or deaths and exposure."),
+            Argument(
+                "improvement",
+                "Yearly improvements: one rate, ages beside rates, or a grid of ages and years such as a forecast's "
+                "improvement output.",
+            ),
+            OUTPUT,
+            OPTIONS,
+        ),
+        (
+            Output("rates", "Projected rates by age and year: qx for a base of qx, lx or dx, and else mx.", _grid),
+            Output("qx", "Projected death probabilities by age and year.", _grid),
+            Output("mx", "Projected death rates by age and year.", _grid),
+            Output("summary", "Every option as used, each note, the fingerprints, the version.", _summary),
+        ),
+        (
+            inputs.INPUT,
+            inputs.SEX,
+            inputs.POPULATION,
+            inputs.AGES,
+            Option("base_year", kinds.YEAR, None, "The year of the base rates. Default: the table's only year."),
+            Option(
+                "first_year",
+                kinds.YEAR,
+                None,
+                "The result's first year, at which MORT_ANNUITY values unless told otherwise. Default: the base year.",
+            ),
+            Option("horizon", kinds.whole(1, limits.HORIZON), 120, "Years to project after the first."),
+            Option(
+                "applies_to",
+                kinds.choice(*RATES),
+                None,
+                "Which rate the scale and the multiplier act on. Default: mx for a forecast's improvement grid, else "
+                "the base table's own. Most published scales are for qx.",
+            ),
+            Option("multiplier", kinds.number(0.001, 20), 1.0, "A factor on the base rates, such as 95%."),
+            Option(
+                "age_shift",
+                kinds.whole(-50, 50),
+                0,
+                "Years added to the age in the base table: -2 rates a life two years younger. The scale is not shifted.",
+            ),
+            *(option for option in inputs.RULE_OPTIONS if option.name in ("convention", "a0", "ax", "smooth")),
+        ),
+        Call("MORT_IMPROVE", Call("MORT_SAMPLE", "male"), 0.015, "qx", "base_year=2019; ages=60-100; horizon=20"),
+    ),
+)

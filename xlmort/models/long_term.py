@@ -1,0 +1,263 @@
+"""Recent improvements that converge to a long-term rate. The principle is the profession's; the details are our own.
+
+log m(x, t) = a(x) + b(x) t + k(t) + g(t - x),   with b, k and g smooth
+
+improvement(x, T + h) = L(x) + w(h / N) (age-period part(x) - L(x)) + w(h / M) cohort part(x - h)
+
+L is the long-term rate, tapered to 0 at the oldest ages, and w is a cubic that falls from 1 to 0.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from xlmort import limits
+from xlmort.errors import XlmortError, check_choice
+from xlmort.models.model import Fit, Model, Parameter, indexed
+from xlmort.models.rates import LastAge, counts_or_stand_ins, need_cohorts
+from xlmort.models.window import JUMP_OFFS, Window
+from xlmort.numerics.arrays import Floats, Ints
+from xlmort.numerics.penalised import penalised_poisson
+from xlmort.numerics.random_walk import RandomWalk
+from xlmort.numerics.smoothing import difference_penalty
+from xlmort.tables.maker import TableMaker
+from xlmort.tables.population import Span
+
+BOUNDS = {
+    "long_term_rate": (-0.05, 0.1),
+    "initial_addition": (-0.1, 0.1),
+    "convergence": (1, 100),
+    "cohort_convergence": (1, 100),
+    "midpoint": (0.25, 0.75),
+    "period_bandwidth": (0.5, 30),
+    "recent_years": (5, 100),
+}
+# The penalties are stated for this many deaths a year. More are scaled down to it, and fewer are smoothed more.
+_DEATHS = 1e5
+# Bandwidths, in years, of b and g; and the prior standard deviation of a cohort's extra yearly improvement.
+_AGE_BANDWIDTH = 5.0
+_COHORT_BANDWIDTH = 2.0
+_COHORT_SD = 0.005
+
+
+@dataclass(frozen=True)
+class LongTermRate(Model["LongTermRateFit"]):
+    """Rates are yearly falls in m. Convergence periods, the bandwidth and `recent_years` are in years.
+
+    `midpoint` is the part of the gap that is left halfway. `taper` spans the ages over which L falls to 0.
+    """
+
+    long_term_rate: float = 0.015
+    convergence: int = 20
+    cohort_convergence: int = 30
+    midpoint: float = 0.5
+    taper: Span = (85, 110)
+    initial_addition: float = 0.0
+    period_bandwidth: float = 3.0
+    recent_years: int = 40
+    cohorts: bool = True
+    jump_off: str = "observed"
+    drift_uncertainty: bool = True
+
+    def __post_init__(self) -> None:
+        check_choice("jump_off", self.jump_off, JUMP_OFFS)
+        for name, (least, most) in BOUNDS.items():
+            if not least <= getattr(self, name) <= most:
+                raise XlmortError(f"{name} is {getattr(self, name):g}; give a number from {least:g} to {most:g}.")
+        if not 0 <= self.taper[0] < self.taper[1] <= limits.AGE:
+            raise XlmortError("taper needs two ages, the lower first; give a span such as 85-110.")
+
+    def share(self, ages: Floats) -> Floats:
+        """How much of the long-term rate each age gets."""
+        return np.interp(ages, self.taper, (1.0, 0.0))
+
+    def remaining(self, elapsed: Floats) -> Floats:
+        """w at these fractions of a convergence period.
+
+        >>> LongTermRate(midpoint=0.6).remaining(np.array([0, 0.5, 1, 2])).round(9)
+        array([1. , 0.6, 0. , 0. ])
+        """
+        u = np.minimum(elapsed, 1.0)
+        return (1 - u) ** 2 * (1 + (8 * self.midpoint - 2) * u)
+
+    def fit_window(self, window: Window) -> "LongTermRateFit":
+        last, period = LastAge(window), window.population.period
+        last.need(5, "The split into age, period and cohort")
+        recent = window.years > window.years[-1] - self.recent_years
+        if recent.sum() < 5:
+            raise XlmortError(
+                f"Recent improvements need 5 years of data, and the last {self.recent_years} hold {recent.sum()}; "
+                "give more years, or raise recent_years."
+            )
+        used = replace(window, population=window.population.take(slice(None), recent), mx=window.mx[:, recent])
+        used.need_deaths_everywhere()
+        if self.cohorts:
+            need_cohorts(window, last.rows, "say cohorts=false")
+        deaths, exposure = (values[last.rows] for values in counts_or_stand_ins(used))
+        terms = _Terms(used.times.astype(np.int64), len(deaths), self.cohorts)
+        scale = min(_DEATHS * period / deaths.sum(axis=0).mean(), 1.0)
+        penalty = terms.penalty(scale * deaths, self.period_bandwidth, period, window.population.widths[-2])
+        smooth = penalised_poisson(terms, penalty, scale * deaths, scale * exposure)
+        fitted = np.full_like(window.mx, np.nan)
+        fitted[:, recent] = LastAge(used).fitted(np.exp(smooth.log_rates))
+        start, notes = window.jump_off(fitted[:, -1], self.jump_off)
+        if not recent.all():
+            notes.append(f"Only the years from {used.years[0]} are fitted (recent_years={self.recent_years}).")
+        a, b, k, g = terms.split(smooth.coefficients)
+        age_period = -np.expm1((b + k[-1] - k[-2]) / period)
+        cohort = (1 - age_period) * -np.expm1(np.diff(g)[::-1][: len(b)] / period) if self.cohorts else 0 * b
+        maker, start, more = _extended(window, start)
+        level = np.log(deaths.sum(axis=0).clip(1e-9) / (np.exp(a) @ exposure).clip(1e-300))
+        return LongTermRateFit(
+            window=window,
+            fitted_mx=fitted,
+            start=start,
+            notes=(*notes, *more),
+            model=self,
+            extended=maker,
+            age_period=age_period,
+            cohort=cohort,
+            walk=RandomWalk.fit(level, used.times),
+            df=smooth.df,
+        )
+
+
+def _extended(window: Window, start: Floats) -> tuple[TableMaker, Floats, list[str]]:
+    """The jump-off closed once and for all, so that the taper, not each year's Kannisto curve, moves the oldest ages."""
+    maker = window.maker
+    if maker.closing != "kannisto" or maker.old_ages() is None:
+        return maker, start, []
+    note = f"The jump-off rates are {maker.describe()}; above age {window.ages[-1]} the initial improvements fade out."
+    rules = replace(maker.rules, close="open", close_ages=None)
+    return replace(maker, ages=maker.closed_ages, end="open", rules=rules), maker.close(start), [note]
+
+
+@dataclass(frozen=True, eq=False)
+class _Terms:
+    """The design of a, b, k and g, in that order. k and g have an entry for every step, observed or not."""
+
+    times: Ints
+    ages: int
+    cohorts: bool
+
+    @cached_property
+    def _sizes(self) -> list[int]:
+        steps = int(self.times[-1]) + 1
+        return [self.ages, self.ages, steps, (steps + self.ages - 1) * self.cohorts]
+
+    @cached_property
+    def _matrix(self) -> Any:
+        from scipy.sparse import csr_array
+
+        age, time = np.repeat(np.arange(self.ages), len(self.times)), np.tile(self.times, self.ages)
+        places = [age, age, time, time + self.ages - 1 - age][: 3 + self.cohorts]
+        columns = np.concatenate(
+            [first + own for first, own in zip(np.cumsum([0, *self._sizes]), places, strict=False)]
+        )
+        values = np.ones((len(places), len(age)))
+        values[1] = time - self.times.mean()
+        return csr_array((values.ravel(), (np.tile(np.arange(len(age)), len(places)), columns)))
+
+    def split(self, coefficients: Floats) -> list[Floats]:
+        return np.split(coefficients, np.cumsum(self._sizes)[:-1])
+
+    def predictor(self, coefficients: Floats) -> Floats:
+        return (self._matrix @ coefficients).reshape(self.ages, -1)
+
+    def totals(self, cells: Floats) -> Floats:
+        return self._matrix.T @ cells.ravel()
+
+    def gram(self, weights: Floats) -> Floats:
+        return (self._matrix.T @ self._matrix.multiply(weights.reshape(-1, 1))).toarray()
+
+    def penalty(self, deaths: Floats, bandwidth: float, period: int, width: float) -> Floats:
+        """A difference of order d with the weight W h^2d smooths over about h points that each have the weight W."""
+        from scipy.linalg import block_diag
+
+        *_, steps, count = self._sizes
+        weight, span = _DEATHS * period, len(self.times)
+        per_age = weight / 40 * width * span * self.times.var()
+        b = per_age * (_AGE_BANDWIDTH / width) ** 4 * difference_penalty(self.ages)
+        k = weight * (bandwidth / period) ** 4 * difference_penalty(steps) + _pinned(np.ones(steps), 1)
+        blocks = [np.zeros_like(b), b, k]
+        if self.cohorts:
+            g = weight * (_COHORT_BANDWIDTH / period) ** 6 * difference_penalty(count, 3)
+            g += difference_penalty(count, 1) / (_COHORT_SD * period) ** 2
+            blocks.append(g + _pinned(self.split(self.totals(deaths))[3], 2))
+        return block_diag(*blocks)
+
+
+def _pinned(weights: Floats, degree: int) -> Floats:
+    """A penalty that all but forbids a weighted polynomial trend, which the other terms could absorb."""
+    basis = np.linalg.qr(weights[:, None] * np.vander(np.linspace(-1, 1, len(weights)), degree + 1))[0]
+    return 1e8 * basis @ basis.T
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LongTermRateFit(Fit):
+    """`age_period` and `cohort` add up to the smoothed improvement into the last year, at the fitted ages.
+
+    `walk` is that of the general level of log mortality. The paths take its shocks, but not its drift.
+    """
+
+    model: LongTermRate
+    extended: TableMaker
+    age_period: Floats
+    cohort: Floats
+    walk: RandomWalk
+    df: float
+
+    @property
+    def maker(self) -> TableMaker:
+        return self.extended
+
+    @cached_property
+    def _ages(self) -> Floats:
+        """The middle of each interval less half a year, so that a single age is itself."""
+        return self.maker.ages + (self.maker.widths[: len(self.start)] - 1) / 2
+
+    def _at(self, ages: Floats, part: Floats, younger: float) -> Floats:
+        """A part of the initial improvement at any ages. Above the fitted ones it fades to 0 by the taper's end."""
+        fitted = self._ages[: len(part)]
+        return np.interp(ages, [*fitted, max(self.model.taper[1], fitted[-1] + 5)], [*part, 0.0], left=younger)
+
+    @cached_property
+    def _initial(self) -> Floats:
+        addition = self.model.initial_addition * self.model.share(self._ages)
+        return self._at(self._ages, self.age_period, self.age_period[0]) + addition
+
+    def parts(self, years: int) -> tuple[Floats, Floats]:
+        """The age-period and the cohort part of the improvement into each of the next years."""
+        model, ahead, ages = self.model, np.arange(1.0, years + 1), self._ages[:, None]
+        target = model.long_term_rate * model.share(ages)
+        age_period = target + (self._initial[:, None] - target) * model.remaining(ahead / model.convergence)
+        # A cohort's effect is gone by the time that it reaches the end of the taper.
+        period = np.clip(model.taper[1] - (ages - ahead), 1, model.cohort_convergence)
+        return age_period, self._at(ages - ahead, self.cohort, 0.0) * model.remaining(ahead / period)
+
+    def central(self, steps: int) -> Floats:
+        period = self.window.population.period
+        factors = np.maximum(1 - np.add(*self.parts(steps * period)), 1e-6)
+        if self.maker.end == "limit":
+            factors[-1] = 1
+        return self.start[:, None] * factors.cumprod(axis=1)[:, period - 1 :: period]
+
+    def simulate(self, steps: int, size: int, rng: np.random.Generator) -> Floats:
+        shocks = (
+            self.walk.simulate(steps, size, rng, self.model.drift_uncertainty) - self.walk.central(steps)[..., None]
+        )
+        return self.central(steps)[..., None] * np.exp(self.model.share(self._ages)[:, None, None] * shocks)
+
+    def parameter_rows(self) -> list[Parameter]:
+        ages = self.maker.ages
+        return [
+            *indexed("initial_age_period", ages, self._initial),
+            *indexed("initial_cohort", ages, self._at(self._ages, self.cohort, 0.0)),
+            *indexed("long_term_rate", ages, self.model.long_term_rate * self.model.share(self._ages)),
+            ("sigma", "", self.walk.sigma[0]),
+        ]
+
+    def statistics(self) -> dict[str, Any]:
+        return self.goodness(self.df) | {"converged": True, "sigma": self.walk.sigma[0]}

@@ -1,0 +1,169 @@
+"""A base table projected by an improvement scale.
+
+rate(x, t) = multiplier * base(x + age_shift) * product over s from the base year + 1 to t of (1 - scale(x, s))
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from xlmort import limits
+from xlmort.errors import XlmortError, check_choice, spans
+from xlmort.numerics.arrays import Floats, Ints
+from xlmort.tables.maker import TableMaker
+from xlmort.tables.observed import crude_rates, only_year, period_tables
+from xlmort.tables.population import Population
+from xlmort.tables.rules import DEFAULT_RULES, Rules
+
+RATES = ("qx", "mx")
+_PER_CENT = 0.2
+
+
+@dataclass(frozen=True, eq=False)
+class Scale:
+    """Yearly improvements shaped (ages, years): a column is the fall into its year. `years=None` is any year.
+
+    Each age and year holds until the next, and the last for ever. `measure` is the rate that it was made for, if known.
+    """
+
+    values: Floats
+    ages: Ints
+    years: Ints | None = None
+    period: int = 1
+    measure: str | None = None
+
+    @classmethod
+    def flat(cls, rate: float) -> "Scale":
+        return cls(np.array([[rate]]), np.array([0]))
+
+    def at(self, ages: Ints, years: Ints) -> tuple[Floats, list[str]]:
+        """The improvements for these ages and years, and notes of where the scale had to be stretched."""
+        notes, columns = [], np.zeros(len(years), int)
+        rows = (np.searchsorted(self.ages, ages, side="right") - 1).clip(0)
+        for outside, edge in ((ages < self.ages[0], self.ages[0]), (ages > self.ages[-1], self.ages[-1])):
+            if outside.any() and self.ages[-1] > 0:
+                notes.append(f"The scale's rates for age {edge} are used at ages {spans(ages[outside])}.")
+        if self.years is not None and len(years):
+            columns = np.searchsorted(self.years, years, side="right") - 1
+            late = years >= self.years[-1] + self.period
+            if (absent := (columns < 0) | ((years >= self.years[columns] + self.period) & ~late)).any():
+                raise XlmortError(
+                    f"The scale has no improvements into {spans(years[absent])}, which lie between the base year and "
+                    "the years wanted; add them (a forecast gives them with history=true), or correct base_year."
+                )
+            if late.any():
+                notes.append(f"The scale's rates for {self.years[-1]} are used in all later years.")
+        values = self.values[np.ix_(rows, columns)]
+        per_cent = values.size and np.median(np.abs(values)) > _PER_CENT
+        for bad, fault, remedy in (
+            (np.isnan(values), "is missing", "fill it in, or leave that age out with ages="),
+            (np.abs(values) >= (_PER_CENT if per_cent else 1), "is too large", "write 1.5% as 0.015, not as 1.5"),
+        ):
+            if bad.any():
+                row, column = np.argwhere(bad)[0]
+                year = "" if self.years is None else f" in {self.years[columns[column]]}"
+                age = f" at age {self.ages[rows[row]]}" * (self.values.size > 1)
+                raise XlmortError(f"The improvement{age}{year} {fault}; {remedy}.")
+        return values, notes
+
+
+@dataclass(frozen=True)
+class Improvement:
+    """How a scale is applied. The result runs from `first_year` (default: the base year) for `horizon` more years.
+
+    `applies_to=None` is the scale's own measure if it has one, and else the base table's.
+    """
+
+    base_year: int | None = None
+    first_year: int | None = None
+    horizon: int = 120
+    applies_to: str | None = None
+    multiplier: float = 1.0
+    age_shift: int = 0
+
+    def __post_init__(self) -> None:
+        check_choice("applies_to", self.applies_to or "qx", RATES)
+        if self.horizon not in range(1, limits.HORIZON + 1):
+            raise XlmortError(f"horizon is {self.horizon}; give a whole number from 1 to {limits.HORIZON}.")
+        if not 0 < self.multiplier <= 20:
+            raise XlmortError(f"multiplier is {self.multiplier:g}; give a factor above 0 and up to 20, such as 0.95.")
+
+    def settled(self, base: Population, scale: Scale) -> "Improvement":
+        """The same, with every default filled in."""
+        year = self.base_year
+        if year is None:
+            if not base.dated or len(base.years) > 1 or base.period > 1:
+                held = f"holds the years {spans(base.years)}" if base.dated else "has no year"
+                raise XlmortError(f"The base table {held}; say which year its rates are for, as in base_year=2012.")
+            year = int(base.years[0])
+        measure = self.applies_to or scale.measure or ("qx" if base.measure == "qx" else "mx")
+        return replace(self, base_year=year, first_year=self.first_year or year, applies_to=measure)
+
+    def apply(self, base: Population, scale: Scale, rules: Rules = DEFAULT_RULES) -> Population:
+        """The generational table, in the measure that the scale applies to.
+
+        >>> base = Population.of("qx", [0.2, 1], ages=[99, 100])
+        >>> Improvement(base_year=2020, horizon=2).apply(base, Scale.flat(0.5 / 5)).values.round(9)
+        array([[0.2  , 0.18 , 0.162],
+               [1.   , 1.   , 1.   ]])
+        """
+        own = self.settled(base, scale)
+        assert own.base_year and own.first_year and own.applies_to
+        limits.check(
+            "The gap from base_year to first_year", abs(own.first_year - own.base_year), 200, "years", "cut it"
+        )
+        table = self._shifted(_one_table(base, own.base_year, own.applies_to, rules))
+        span = np.arange(min(own.first_year, own.base_year), max(own.first_year + self.horizon, own.base_year) + 1)
+        ordinary = len(table.ages) - (table.end == "limit" or (table.end == "open" and base.measure == "qx"))
+        improvements, notes = scale.at(table.ages[:ordinary], span[1:])
+        factors = np.hstack([np.ones((ordinary, 1)), (1 - improvements).cumprod(axis=1)])
+        years = own.first_year + np.arange(self.horizon + 1)
+        factors = factors[:, years - span[0]] / factors[:, [own.base_year - span[0]]]
+        values = np.repeat(table.values, len(years), axis=1)
+        values[:ordinary] *= self.multiplier * factors
+        result = replace(table, values=values, years=years, dated=True, period=1, forecast_from=own.first_year)
+        if own.applies_to == "qx":
+            # Where the base table says that all die, they still do.
+            values[table.values[:, 0] == 1] = 1
+            if (over := values > 1).any():
+                notes.append(f"q would exceed 1, and is 1, at {result.places(over)}.")
+                values[over] = 1
+        return result.noting(notes)
+
+    def _shifted(self, table: Population) -> Population:
+        """A life aged x gets the rate of age x + age_shift."""
+        if not self.age_shift:
+            return table
+        if (table.widths != 1).any():
+            raise XlmortError("age_shift needs single ages, and the base table has groups; leave it out.")
+        ages = table.ages - self.age_shift
+        if ages[-1] < 1 or ages[-1] > limits.AGE:
+            raise XlmortError(f"age_shift={self.age_shift} moves the table's last age to {ages[-1]}; shift it less.")
+        return replace(table, ages=ages).take(slice(int((ages < 0).sum()), None))
+
+
+def _one_table(base: Population, year: int, measure: str, rules: Rules) -> Population:
+    """The base year's rates in the wanted measure. Counts are smoothed at the oldest ages as in a life table."""
+    notes = []
+    if len(base.years) > 1:
+        base = only_year(base, year)
+    elif base.dated and not base.years[0] <= year < base.years[0] + base.period:
+        notes.append(f"The base table is labelled {base.years[0]}, and is taken to be for {year}.")
+    maker, mx = TableMaker.of(base, rules), crude_rates(base, rules)
+    if base.measure == "deaths" and maker.old_ages() is not None:
+        table = period_tables(base, rules)
+        mx[: maker.kept], base = table.mx[: maker.kept], replace(base, notes=table.notes)
+    given = base.values if base.measure == "qx" else mx
+    base.refuse(np.isnan(given), "The base table has no rate", "fill it in, or choose other ages with ages=")
+    values = mx if measure == "mx" else given if base.measure == "qx" else as_probabilities(mx, maker)
+    if measure == "qx" and base.end == "open" and base.measure != "qx":
+        notes.append(f"The open age {base.ages[-1]}+ has q = 1, so its own rate is not used.")
+    return replace(base, measure=measure, values=values, exposure=None, source=None).noting(notes)
+
+
+def as_probabilities(mx: Floats, maker: TableMaker) -> Floats:
+    """q at the ages of `maker`: 1 at an open or a limiting age."""
+    qx = maker.probabilities(mx)
+    if maker.end != "cut":
+        qx[-1] = 1
+    return qx
