@@ -135,7 +135,7 @@ class Forecast:
             mx, ages, years = crude_rates(observed, window.rules), observed.ages, observed.years
             values = window.maker.probabilities(mx) if measure == "qx" else mx
         else:
-            unpooled = observed.end == "open" and maker.closing == "kannisto"
+            unpooled = observed.end == "open" and (maker.closing == "kannisto" or maker.ages[-1] > observed.ages[-1])
             tables = period_tables(observed, replace(window.rules, close="kannisto") if unpooled else window.rules)
             assert tables.years is not None
             values, ages, years = (

@@ -1,0 +1,39 @@
+"""Levels of mortality, which a model of improvements leaves open: fitted rates, and rates at the oldest ages."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from xlmort.models.rates import counts_or_stand_ins
+from xlmort.models.window import Window
+from xlmort.numerics.arrays import Floats
+from xlmort.tables.maker import TableMaker
+
+_MEMORY = 5
+
+
+def fitted_rates(window: Window, improvements: Floats) -> Floats:
+    """Rates that fall by the yearly `improvements`, scaled to each year's deaths and to each age's in nearby years."""
+    deaths, exposure = counts_or_stand_ins(window)
+    fall = np.cumsum(improvements * np.diff(window.years, prepend=window.years[0]), axis=1)
+    nearby = np.exp(-np.abs(np.subtract.outer(window.years, window.years)) / _MEMORY)
+    shape, level = np.exp(fall[:, -1:] - fall), np.ones(len(window.years))
+    for _ in range(5):
+        mx = shape * level * (deaths @ nearby) / ((exposure * shape * level) @ nearby)
+        ratio = deaths.sum(axis=0) / (exposure * mx).sum(axis=0)
+        level = level * ratio
+    return mx * ratio
+
+
+def whole_life(window: Window, mx: Floats) -> tuple[TableMaker, Floats]:
+    """One schedule carried to the end of the table, so that the oldest ages are projected by their own effects."""
+    maker, data = window.maker, TableMaker.of(window.observed, window.rules)
+    if data.closing == "kannisto":
+        extended = replace(maker, ages=maker.closed_ages, end="open", rules=replace(window.rules, close="open"))
+        return extended, maker.close(mx)
+    if len(data.ages) == len(mx):
+        return maker, maker.close(mx)
+    curve = maker.curve(mx)
+    older = curve.rates(data.middles[len(mx) :])
+    older[-1] = curve.open_rate(data.ages[-1])
+    return data, np.concatenate([maker.close(mx, curve)[: len(mx)], older])

@@ -1,0 +1,322 @@
+"""Boerger and Aleksic (2014): Coherent projections of age, period, and cohort dependent mortality improvements.
+
+q(x, t) = q(x, t - 1) (1 - a(x) - p(t) - c(t - x))
+
+a and c are estimated and smoothed. Each future p is solved so that period life expectancy meets a path.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from xlmort.errors import XlmortError, check_choice, spans
+from xlmort.models.apc import diagnostics, levels
+from xlmort.models.apc.basis_risk import basis_risk
+from xlmort.models.apc.effects import Effects
+from xlmort.models.apc.estimation import METHODS, Estimate, Reductions
+from xlmort.models.apc.reference import alike, other_sex
+from xlmort.models.apc.target import Steering, Target
+from xlmort.models.model import Fit, Model, Parameter, grid, indexed
+from xlmort.models.rates import counts_or_stand_ins
+from xlmort.models.window import JUMP_OFFS, Window
+from xlmort.numerics import roots, simulation
+from xlmort.numerics.arrays import Floats, Ints
+from xlmort.tables.maker import TableMaker
+from xlmort.tables.population import Population, Span
+
+TERMS = ("apc", "ap", "pc")
+UNCERTAINTIES = ("all", "parameters")
+MOST_REFITS = 5000
+# Yearly improvements: a bias that matters on average over the deaths, one that matters at an age, a large cohort effect.
+_OVERALL_BIAS, _AGE_BIAS, _LARGE_COHORT = 0.001, 0.005, 0.01
+
+
+@dataclass(frozen=True)
+class APC(Steering, Model["APCFit"]):
+    """`method=None` is Student t, or lognormal where few deaths would bias a ratio. `t_df` may be auto.
+
+    `Steering` holds the settings of the life-expectancy path. `fit_among` takes the other sex and the reference
+    populations.
+    """
+
+    borrows: ClassVar[bool] = True
+
+    method: str | None = None
+    t_df: float | str = 30
+    terms: str = "apc"
+    last_age: int = 100
+    zero_age: int = 101
+    variance_ages: int = 5
+    variance_years: int = 15
+    age_smoothing: float | None = None
+    cohort_smoothing: float | None = None
+    share_ages: bool = True
+    cohort_half_life: float | None = None
+    extra_improvement: float = 0.0
+    extra_ages: Span | None = None
+    extra_cohorts: Span | None = None
+    jump_off: str = "observed"
+    bootstrap: int = 1000
+    uncertainty: str = "all"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_choice("method", self.method or "t", METHODS)
+        check_choice("terms", self.terms, TERMS)
+        check_choice("jump_off", self.jump_off, JUMP_OFFS)
+        check_choice("uncertainty", self.uncertainty, UNCERTAINTIES)
+        if self.t_df != "auto" and (isinstance(self.t_df, str) or not self.t_df > 2):
+            raise XlmortError(f"t_df is {self.t_df}; give a number above 2, or auto.")
+        if self.bootstrap not in range(MOST_REFITS + 1):
+            raise XlmortError(f"bootstrap is {self.bootstrap}; give a number of refits from 0 to {MOST_REFITS}.")
+        for name in ("variance_ages", "variance_years"):
+            if getattr(self, name) not in range(3, 1000, 2):
+                raise XlmortError(f"{name} is {getattr(self, name)}; give an odd number of at least 3.")
+        if self.cohort_half_life is not None and not self.cohort_half_life > 0:
+            raise XlmortError(f"cohort_half_life is {self.cohort_half_life}; give a number of years above 0.")
+        if not abs(self.extra_improvement) <= 0.2:
+            raise XlmortError(f"extra_improvement is {self.extra_improvement}; give a yearly rate within 20% of 0.")
+        if (self.extra_ages or self.extra_cohorts) and not self.extra_improvement:
+            raise XlmortError("extra_ages and extra_cohorts say where extra_improvement applies; give that too.")
+
+    def fit_window(self, window: Window) -> "APCFit":
+        windows, data = [window], [Reductions.of(window, self.last_age)]
+        notes = list(data[0].notes)
+        if self.share_ages and (partner := other_sex(window)) is not None:
+            try:
+                windows.append(Window.of(alike(partner, window), exclude=(), rules=window.rules))
+                data.append(Reductions.of(windows[1], self.last_age))
+                if data[1].ages[0] != data[0].ages[0]:
+                    raise XlmortError(f"Its ages start at {data[1].ages[0]}; start both there with ages=.")
+            except XlmortError as failure:
+                raise XlmortError(
+                    f"Age effects are shared with the other sex unless share_ages=false. {failure}"
+                ) from None
+        model = replace(
+            self, method=self.method or ("lognormal" if max(map(_bias, windows, data)) > _OVERALL_BIAS else "t")
+        )
+        own, *other = (model.smoothed(model.estimate(each)) for each in data)
+        improvements = own.age_at(window.ages, self.zero_age)[:, None] + own.cohort_at(
+            window.years - window.ages[:, None]
+        )
+        fitted = levels.fitted_rates(window, improvements)
+        start, more = window.jump_off(fitted[:, -1], self.jump_off)
+        maker, start = levels.whole_life(window, start)
+        target = self.steer(window, maker, start)
+        notes += [*more, *model._remarks(own, window, maker), *target.notes]
+        return APCFit(
+            window=window,
+            fitted_mx=fitted,
+            start=start,
+            notes=tuple(notes),
+            model=model,
+            sexes=(own, *other),
+            table_maker=maker,
+            target=target,
+        )
+
+    def estimate(self, data: Reductions) -> Estimate:
+        method, box = self.method or "t", (self.variance_ages, self.variance_years)
+        df = 30.0 if isinstance(self.t_df, str) else self.t_df
+        if self.t_df == "auto" and method == "t":
+            df = diagnostics.likeliest_t_df(Estimate.of(data, method, df, self.terms, box))
+        return Estimate.of(data, method, df, self.terms, box)
+
+    def smoothed(self, estimate: Estimate) -> Effects:
+        amounts = {"a": self.age_smoothing, "p": None, "c": self.cohort_smoothing}
+        return Effects.of(estimate, estimate.parameters, amounts)
+
+    def _remarks(self, effects: Effects, window: Window, maker: TableMaker) -> list[str]:
+        data, notes = effects.estimate.data, []
+        if maker.ages[-1] > window.observed.ages[-1]:
+            notes.append(f"The jump-off rates are {window.maker.describe()}.")
+        if (negative := effects.smooth["a"].values < 0).any():
+            notes.append(f"Negative age effects are set to 0 at ages {spans(data.ages[negative], 150)}.")
+        if self.method != "lognormal" and (biased := data.ratio_bias > _AGE_BIAS).any():
+            notes.append(
+                f"Noise lowers the estimated improvement by over {_AGE_BIAS:.1%} a year at ages "
+                f"{spans(data.ages[biased], 150)}; method=lognormal has no such bias."
+            )
+        living = window.years[-1] - data.ages[::-1]
+        if (large := np.abs(effects.cohort_at(living)) > _LARGE_COHORT).any() and not self.cohort_half_life:
+            notes.append(
+                f"The cohorts of {spans(living[large], 150)} keep an effect of over {_LARGE_COHORT:.0%} a year "
+                "for life; cohort_half_life= lets it fade."
+            )
+        return notes
+
+
+def _bias(window: Window, data: Reductions) -> float:
+    deaths = counts_or_stand_ins(window)[0][: len(data.ages), -1]
+    return float(np.average(data.ratio_bias, weights=deaths + 1e-300))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class APCFit(Fit):
+    """`sexes` holds the population's own effects, then the other sex's if they share age effects."""
+
+    model: APC
+    sexes: tuple[Effects, ...]
+    table_maker: TableMaker
+    target: Target
+    refits: tuple[Effects, ...] = ()
+    _last_seeded: dict[int, "APCFit"] = field(default_factory=dict, init=False, repr=False)
+
+    @property
+    def maker(self) -> TableMaker:
+        return self.table_maker
+
+    def central(self, steps: int) -> Floats:
+        return self._project(self.sexes, self.target(self._years(steps))[:, None])[0][..., 0]
+
+    def simulate(self, steps: int, size: int, rng: np.random.Generator) -> Floats:
+        runs = rng.integers(self.model.bootstrap, size=size) if self.refits else 0
+        paths = self.target.simulate(self._years(steps), size, rng, wander=self.model.uncertainty == "all")
+        return self._project(self.refits or self.sexes, paths, runs)[0]
+
+    def seeded(self, seed: int) -> "APCFit":
+        if not self.model.bootstrap:
+            return self
+        fit = self._last_seeded.get(seed)
+        if fit is None:
+            streams = (simulation.stream(seed, 1, number) for number in range(2))
+            refits = (each.refitted(self.model.bootstrap, rng) for each, rng in zip(self.sexes, streams, strict=False))
+            fit = replace(self, refits=tuple(refits))
+            self._last_seeded.clear()
+            self._last_seeded[seed] = fit
+        return fit
+
+    def _years(self, steps: int) -> Ints:
+        return self.window.years[-1] + np.arange(1, steps + 1)
+
+    def _age_effects(self, sexes: tuple[Effects, ...]) -> Floats:
+        return np.mean([each.age_at(self.maker.ages, self.model.zero_age) for each in sexes], axis=0)
+
+    def _project(self, sexes: tuple[Effects, ...], targets: Floats, runs: Ints | int = 0) -> tuple[Floats, Floats]:
+        """Rates (ages, steps, paths) and period effects (steps, paths) that meet `targets` (steps, paths)."""
+        model, maker, ages = self.model, self.maker, self.maker.ages
+        years, picked = self._years(len(targets)), np.atleast_1d(runs)
+        born = np.arange(years[0] - ages[-1], years[-1] - ages[0] + 1)
+        age = self._age_effects(sexes).reshape(len(ages), -1)[:, picked]
+        cohort = sexes[0].cohort_at(born).reshape(len(born), -1)[:, picked]
+        qx, extra = maker.probabilities(self.start)[:, None], np.ones((len(ages), 1))
+        mx, periods = np.empty((len(ages), *targets.shape)), np.zeros(targets.shape)
+        for step, year in enumerate(years):
+            fading = 0.5 ** ((step + 1) / model.cohort_half_life) if model.cohort_half_life else 1.0
+            qx, periods[step] = self._solve(qx, age + fading * cohort[year - ages - born[0]], targets[step], year)
+            # Added after the period effect is solved, which would otherwise offset it.
+            chosen = _inside(ages, model.extra_ages) & _inside(year - ages, model.extra_cohorts)
+            extra[chosen] *= 1 - model.extra_improvement
+            mx[:, step] = np.minimum(qx * extra, 1.0)
+        mx = maker.rates(mx)
+        return maker.close(mx), periods
+
+    def _solve(self, before: Floats, effects: Floats, target: Floats, year: int) -> tuple[Floats, Floats]:
+        """One year's death probabilities and period effect."""
+        maker, age = self.maker, self.target.age
+        lognormal = self.model.method == "lognormal"
+        base = before * (np.exp(-effects) if lognormal else 1 - effects)
+
+        def after(period: Floats) -> Floats:
+            return (base * np.exp(-period) if lognormal else base - before * period).clip(1e-99, 1.0)
+
+        period = roots.secant(
+            lambda period: maker.expectancy(maker.rates(after(period)), age) - target, np.zeros_like(target), 0.3, 1e-7
+        )
+        qx = after(period)
+        if not (qx > 1e-99).all():
+            raise XlmortError(
+                f"No period effect gives a life expectancy of {target[~(qx > 1e-99).all(axis=0)][0]:.2f} at age {age} "
+                f"in {year}; choose a gentler path or a shorter horizon."
+            )
+        return qx, period
+
+    def path(self, steps: int) -> pd.DataFrame:
+        """By year from the jump-off: the parts of the target, the life expectancy achieved, and the period effect."""
+        years = self._years(steps)
+        mx, periods = self._project(self.sexes, self.target(years)[:, None])
+        columns = self.target.parts(years) | {"target": self.target(years)}
+        columns |= {"achieved": self.maker.expectancy(mx[..., 0], self.target.age), "period_effect": periods[:, 0]}
+        return pd.DataFrame(columns, pd.Index(years, name="year"))
+
+    def effects(self, seed: int = 1) -> pd.DataFrame:
+        """Each effect raw, smoothed and as projected, with the bootstrap's 95% bounds on the projected one."""
+        own, data, refits = self.sexes[0], self.sexes[0].estimate.data, self.seeded(seed).refits
+        frames = []
+        for key, index in (("a", data.ages), ("p", data.years), ("c", data.cohorts)):
+            frame = pd.DataFrame({"raw": own.raw[key], "smoothed": own.smooth[key].values}, index)
+            if key != "p":
+                if key == "a":
+                    frame = frame.reindex(self.maker.ages)
+                frame["projected"] = self._projected(self.sexes)[key]
+                frame["p2.5"], frame["p97.5"] = (
+                    np.quantile(self._projected(refits)[key], [0.025, 0.975], axis=1) if refits else (np.nan, np.nan)
+                )
+            frames.append(frame)
+        return pd.concat(frames, keys=["age", "period", "cohort"], names=["effect", "index"]).reset_index()
+
+    def _projected(self, sexes: tuple[Effects, ...]) -> Mapping[str, Floats]:
+        return {"a": self._age_effects(sexes), "c": sexes[0].smooth["c"].values}
+
+    def residual_tests(self) -> pd.DataFrame:
+        data = self.sexes[0].estimate.data
+        return diagnostics.residual_tests(replace(self.model, method=method).estimate(data) for method in METHODS)
+
+    def significance(self) -> pd.DataFrame:
+        full = replace(self.model, terms="apc")
+        return diagnostics.significance(full.smoothed(full.estimate(self.sexes[0].estimate.data)))
+
+    def basis_risk(self, subpopulation: Population) -> pd.DataFrame:
+        return basis_risk(self, subpopulation)
+
+    @property
+    def residuals(self) -> pd.DataFrame:
+        """The improvements' residuals over their local standard deviation. NaN where no improvement was fitted."""
+        estimate = self.sexes[0].estimate
+        frame = grid(estimate.standardised, estimate.data.ages, estimate.data.years)
+        return frame.reindex_like(self.fitted)
+
+    def parameter_rows(self) -> list[Parameter]:
+        own, data = self.sexes[0], self.sexes[0].estimate.data
+        seen = ~np.isnan(own.raw["p"])
+        return [
+            *indexed("ax", self.maker.ages, self._age_effects(self.sexes)),
+            *indexed("pt", data.years[seen], own.raw["p"][seen]),
+            *indexed("ct", data.cohorts, own.smooth["c"].values),
+            *((name, "", value) for name, value in self.target.figures().items()),
+        ]
+
+    def statistics(self) -> dict[str, Any]:
+        own, estimate = self.sexes[0], self.sexes[0].estimate
+        count, likelihood = int(estimate.used.sum()), own.log_likelihood()
+        # This likelihood has a free effect for each year, not the smoothed ones.
+        parameters = own.effective_parameters - own.smooth["p"].df + np.isfinite(own.raw["p"]).sum()
+        return {
+            "method": estimate.method,
+            "t_df": estimate.t_df if estimate.method == "t" else None,
+            "share_ages": "true" if len(self.sexes) > 1 else "false",
+            "age_smoothing": own.amounts["a"],
+            "cohort_smoothing": own.amounts["c"],
+            "likelihood": f"{estimate.method}, on improvements",
+            "deviance": float(np.nansum(estimate.standardised**2)),
+            "log_likelihood": likelihood,
+            "parameters": parameters,
+            "observations": count,
+            "aic": 2 * parameters - 2 * likelihood,
+            "bic": np.log(count) * parameters - 2 * likelihood,
+            "raw_parameters": sum(int(np.isfinite(own.raw[key]).sum()) for key in estimate.effects),
+            "smoothed_parameters": own.effective_parameters,
+            "converged": True,
+            "iterations": estimate.iterations,
+            "path": self.target.kind,
+            "reference": self.target.source,
+            "target_age": self.target.age,
+            **self.target.figures(),
+        }
+
+
+def _inside(values: Ints, span: Span | None) -> np.ndarray:
+    return np.full(len(values), True) if span is None else (values >= span[0]) & (values <= span[1])

@@ -1,0 +1,312 @@
+"""Mortality forecasting by extrapolation of deaths curve evolution patterns (Boerger, Genz and Russ 2019).
+
+M, UB, DoI, d(M) and log d(x0) go on along their latest linear trends, or as a scenario says. Each year's deaths
+curve is the one nearest to the last observed curve that has those statistics.
+"""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from xlmort import limits
+from xlmort.errors import XlmortError, check_choice, listing, spans
+from xlmort.models.curve import spline
+from xlmort.models.curve.history import FEWEST_YEARS, Pieces, TrendRules, trend_table
+from xlmort.models.curve.scenario import STEERED, Change, check_years, yearly_steps
+from xlmort.models.curve.spline import SHAPES, Spline, Targets
+from xlmort.models.curve.young import YoungAges
+from xlmort.models.forecast import Forecast
+from xlmort.models.model import Fit, Model, Parameter, indexed
+from xlmort.models.window import JUMP_OFFS, Window
+from xlmort.numerics.arrays import Floats, Ints
+from xlmort.numerics.random_walk import RandomWalk
+from xlmort.tables.annuity import WHOLE_LIFE_DUE, Contract
+from xlmort.tables.deaths_curve import DeathsCurves, fine_ages
+from xlmort.tables.interest import YieldCurve
+from xlmort.tables.maker import TableMaker
+from xlmort.tables.valuation import valuation_year
+
+INFEASIBLE = ("error", "stop", "hold")
+# The summary tries this many years, which covers the life of an annuitant at the starting age.
+_YEARS_TRIED = 80
+_WALK_YEARS = 40
+_NEGLIGIBLE_AGE = 105
+
+
+@dataclass(frozen=True)
+class DeathsCurve(TrendRules, Model["CurveFit"]):
+    """The trends are fitted to the last `lookback` years. The other settings are as in CURVE_FORECAST."""
+
+    trims_thin_ages: ClassVar[bool] = False
+
+    scenario: tuple[Change, ...] = ()
+    start_age: int | None = None
+    lookback: int = 60
+    shape: str = "regular"
+    infeasible: str = "error"
+    jump_off: str = "observed"
+    drift_uncertainty: bool = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "scenario", tuple(self.scenario))
+        check_choice("shape", self.shape, SHAPES)
+        check_choice("infeasible", self.infeasible, INFEASIBLE)
+        check_choice("jump_off", self.jump_off, JUMP_OFFS)
+        if not self.lookback >= FEWEST_YEARS:
+            raise XlmortError(f"lookback is {self.lookback}; give at least {FEWEST_YEARS} years.")
+
+    def fit_window(self, window: Window) -> "CurveFit":
+        last, period = int(window.years[-1]), window.population.period
+        check_years(self.scenario, last + 1, int(window.observed.years[-1]) + period)
+        recent = window.years > last - self.lookback
+        data = replace(window.population.take(slice(None), recent), notes=())
+        curves = DeathsCurves.of(data, self.start_age, window.rules)
+        if curves.years[-1] != last:
+            raise XlmortError(f"There is no deaths curve for {last} to start from; leave that year out with exclude=.")
+        series = curves.statistics()
+        series["d0"] = np.log(series["d0"])
+        trends = {name: self.trend(curves.years, series[name], period) for name in STEERED}
+        origin = [one.values[-1] if self.jump_off == "observed" else one.trend(last) for one in trends.values()]
+        base, start_age = _last_curve(curves), int(curves.ages[0])
+        maker, young = _whole_life(window), YoungAges.of(window, start_age, self.jump_off)
+        first = spline.matching(base, _targets(np.array(origin)), "unimodal", base) or base
+        fitted = np.full(window.mx.shape, np.nan)
+        fitted[: len(young.start)] = young.fitted
+        ordinary = len(window.ages) - (window.population.end != "cut")
+        smooth = _rates(maker, np.array([curves.at(curves.survival, age) for age in _edges(maker, start_age)]))
+        fitted[len(young.start) : ordinary, np.isin(window.years, curves.years)] = smooth[: ordinary - len(young.start)]
+        notes = [*curves.notes, *young.notes]
+        if not recent.all():
+            notes.append(f"The trends are fitted to {curves.years[0]}-{last}; lookback= reaches further back.")
+        return CurveFit(
+            window=window,
+            fitted_mx=fitted,
+            start=np.r_[young.start, _rates(maker, first.survival(_edges(maker, start_age))[:, None])[:, 0]],
+            notes=tuple(notes),
+            model=self,
+            observed=curves,
+            pieces=trends,
+            origin=np.array(origin),
+            base=base,
+            young=young,
+            table_maker=maker,
+        )
+
+
+def _last_curve(curves: DeathsCurves) -> Spline:
+    start, mode, end = curves.ages[0], curves.mode[0][-1], curves.upper_bound[-1]
+    rows = slice(None, None, 10)
+    base = (
+        spline.fitted(spline.Frame(start, mode, end), curves.ages[rows], curves.density[rows, -1])
+        if mode > start + 1
+        else None
+    )
+    if base is None:
+        raise XlmortError(
+            f"The deaths curve of {curves.years[-1]} does not rise from age {start:g} to a single peak (M is "
+            f"{mode:.1f}); lower start_age=, or end the data in another year."
+        )
+    return base
+
+
+def _whole_life(window: Window) -> TableMaker:
+    """The data's ages, carried on to `max_age`. A curve closes its own table."""
+    maker = window.maker
+    more = np.arange(maker.ages[-1] + maker.last_width, window.rules.max_age + 1, maker.last_width)
+    return replace(maker, ages=np.r_[maker.ages, more], end="open", rules=replace(window.rules, close="open"))
+
+
+def _edges(maker: TableMaker, start_age: int) -> Floats:
+    """The table's ages from the start of the curve, then single ages through the open interval."""
+    return np.r_[maker.ages[maker.ages >= start_age], maker.ages[-1] + np.arange(1.0, 61.0)]
+
+
+def _rates(maker: TableMaker, alive: Floats) -> Floats:
+    """Death rates from the survivors at `_edges`. Where nobody is left, all die within the year."""
+    table, tail = alive[:-60], alive[-61:]
+    left = table > 1e-9
+    qx = np.zeros((len(maker.ages), alive.shape[1]))
+    qx[-len(table) : -1] = 1 - np.divide(table[1:], table[:-1], out=np.zeros_like(table[1:]), where=left[:-1])
+    mx = maker.rates(qx.clip(0, 1 - 1e-9))[-len(table) :]
+    mx[-1] = np.divide(tail[0], tail.sum(axis=0) - tail[0] / 2, out=np.full_like(tail[0], 2.0), where=left[-1])
+    return mx
+
+
+def _targets(values: Floats) -> Targets:
+    return Targets._make([*values[:4].tolist(), float(np.exp(min(values[4], 0.0)))])
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CurveFit(Fit):
+    """`origin` holds the statistics at the jump-off, and `pieces` their trends; of d0, the logarithm."""
+
+    model: DeathsCurve
+    observed: DeathsCurves
+    pieces: dict[str, Pieces]
+    origin: Floats
+    base: Spline
+    young: YoungAges
+    table_maker: TableMaker
+    # The curves solved so far. None marks the first impossible year.
+    _solved: list[Spline | None] = field(default_factory=list, repr=False)
+
+    @property
+    def maker(self) -> TableMaker:
+        return self.table_maker
+
+    def _years(self, steps: int) -> Ints:
+        return self.window.years[-1] + self.window.population.period * np.arange(1, steps + 1)
+
+    def targets(self, steps: int) -> pd.DataFrame:
+        """The extrapolated statistics for every step from the jump-off, whether or not a curve can have them."""
+        window, period = self.window, self.window.population.period
+        years = window.years[-1] + np.arange(1, steps * period + 1)
+        slopes = np.array([one.trend.slopes[-1] for one in self.pieces.values()])
+        moves = yearly_steps(self.model.scenario, slopes, years, int(window.observed.years[-1]) + period)
+        values = (self.origin[:, None] + moves.cumsum(axis=1))[:, period - 1 :: period]
+        return pd.DataFrame(list(map(_targets, values.T)), pd.Index(self._years(steps), name="year"))
+
+    def possible(self, steps: int) -> list[Spline]:
+        """The curves of these steps, up to the first impossible one."""
+        solved = self._solved.copy()
+        for row in self.targets(steps).to_numpy()[len(solved) :]:
+            before = solved[-1] if solved else self.base
+            if before is None:
+                break
+            solved.append(spline.matching(self.base, Targets(*row), self.model.shape, before))
+        if len(solved) > len(self._solved):
+            self._solved[:] = solved
+        return [curve for curve in solved[:steps] if curve is not None]
+
+    def first_impossible_year(self, steps: int) -> int | None:
+        count = len(self.possible(steps))
+        return int(self._years(steps)[count]) if count < steps else None
+
+    def _impossible(self, year: int) -> XlmortError:
+        steps = (year - int(self.window.years[-1])) // self.window.population.period
+        wanted, horizon = self.targets(steps).iloc[-1], year - int(self.window.observed.years[-1]) - 1
+        remedy = "change the scenario, or try another jump_off="
+        if steps > 1:
+            remedy = "say infeasible=hold to keep the last curve"
+            remedy += ", or infeasible=stop for the years before" * (horizon > 0 and self.model.infeasible == "error")
+        return XlmortError(
+            f"The scenario is impossible from {year}: no {self.model.shape} deaths curve has M {wanted.M:.1f}, UB "
+            f"{wanted.UB:.1f}, DoI {wanted.DoI:.3f}, dM {wanted.dM:.4f} and d0 {wanted.d0:.4f}; {remedy}."
+        )
+
+    def splines(self, steps: int) -> list[Spline]:
+        curves = self.possible(steps)
+        if len(curves) < steps and not (curves and self.model.infeasible == "hold"):
+            raise self._impossible(int(self._years(steps)[len(curves)]))
+        return curves + curves[-1:] * (steps - len(curves))
+
+    def curves(self, steps: int) -> DeathsCurves:
+        """The forecast curves for every step from the jump-off, to be measured as observed ones are."""
+        splines = self.splines(steps)
+        ages = fine_ages(self.base.frame.start, max(curve.frame.end for curve in splines))
+        density, survival = np.array([(curve.density(ages), curve.survival(ages)) for curve in splines]).transpose(
+            1, 2, 0
+        )
+        return DeathsCurves(ages, self._years(steps), density, survival)
+
+    def central(self, steps: int) -> Floats:
+        edges = _edges(self.maker, int(self.base.frame.start))
+        old = _rates(self.maker, np.array([curve.survival(edges) for curve in self.splines(steps)]).T)
+        elapsed = (self._years(steps) - self.window.years[-1]).astype(float)
+        return np.vstack([self.young.rates(elapsed, np.log(old[0] / self.start[len(self.young.start)])), old])
+
+    @cached_property
+    def walk(self) -> RandomWalk:
+        """Of the general level of mortality: the mean log hazard, weighted by the last year's deaths."""
+        curves, recent = self.observed, self.observed.years >= self.observed.years[-FEWEST_YEARS:][0]
+        recent |= curves.years > curves.years[-1] - _WALK_YEARS
+        rows = curves.survival[:, recent].min(axis=1) > 1e-3
+        level = np.average(
+            np.log(curves.density[rows] / curves.survival[rows].clip(1e-300) + 1e-300), 0, curves.density[rows, -1]
+        )
+        return RandomWalk.fit(level[recent], curves.years[recent] / self.window.population.period)
+
+    def simulate(self, steps: int, size: int, rng: np.random.Generator) -> Floats:
+        """The paper has no paths. These scale all the central rates by a random walk without drift."""
+        level = self.walk.simulate(steps, size, rng, self.model.drift_uncertainty)[0] - self.walk.central(steps).T
+        return self.central(steps)[:, :, None] * np.exp(level)
+
+    def forecast(self, horizon: int, paths: int = 1000, seed: int = 1) -> "CurveForecast":
+        forecast = CurveForecast(self, horizon, paths, seed)
+        if self.model.infeasible == "stop" and (year := self.first_impossible_year(forecast.steps)):
+            if year <= forecast.years[0]:
+                raise self._impossible(year)
+            return replace(forecast, horizon=year - int(forecast.years[0]))
+        return forecast
+
+    @property
+    def trends(self) -> pd.DataFrame:
+        return trend_table((name.replace("d0", "log_d0"), pieces) for name, pieces in self.pieces.items())
+
+    def parameter_rows(self) -> list[Parameter]:
+        names = np.array([name.replace("d0", "log_d0") for name in STEERED])
+        return [
+            *indexed("jump_off", names, self.origin),
+            *indexed("slope", names, np.array([one.trend.slopes[-1] for one in self.pieces.values()])),
+            *indexed("weight", np.arange(1, len(self.base.weights) + 1), self.base.weights),
+            *indexed("young_slope", self.window.ages[: len(self.young.slope)], self.young.slope),
+            ("sigma", "", float(self.walk.sigma[0])),
+        ]
+
+    @property
+    def steps_tried(self) -> int:
+        return _YEARS_TRIED // self.window.population.period
+
+    def statistics(self) -> dict[str, Any]:
+        since = {
+            f"trend_since_{name}": round(one.trend.breaks.max(initial=one.years[0]))
+            for name, one in self.pieces.items()
+        }
+        impossible = self.first_impossible_year(self.steps_tried) or f"none to {self._years(self.steps_tried)[-1]}"
+        return {
+            "scenario": listing(self.model.scenario, limits.HORIZON) or "none",
+            "start_age": int(self.base.frame.start),
+            "first_impossible_year": impossible,
+            **since,
+            "sigma": float(self.walk.sigma[0]),
+        }
+
+
+class CurveForecast(Forecast):
+    """Its notes say what became of an impossible scenario."""
+
+    fit: CurveFit
+
+    def annuity_values(
+        self,
+        age: int,
+        interest: float | YieldCurve,
+        contract: Contract = WHOLE_LIFE_DUE,
+        year: int | None = None,
+        cohort: int | None = None,
+        basis: str = "cohort",
+    ) -> tuple[float, Floats]:
+        """An impossible year does not stand in the way if the life is by then too old to count."""
+        fit, start = self.fit, valuation_year(age, year, cohort) or int(self.years[0])
+        steps = min(self._steps_to(start + max(_NEGLIGIBLE_AGE - age, 0)), 2 * limits.HORIZON)
+        if steps > 0 and fit.model.infeasible != "hold" and basis == "cohort" and not fit.first_impossible_year(steps):
+            fit = replace(fit, model=replace(fit.model, infeasible="hold"))
+        return Forecast.annuity_values(replace(self, fit=fit), age, interest, contract, year, cohort, basis)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        fit, notes = self.fit, ["The paths scale the central rates by a random walk, which is no part of the paper."]
+        if year := fit.first_impossible_year(max(self.steps, fit.steps_tried)):
+            outcome = f"no later year is given, though an annuitant past {_NEGLIGIBLE_AGE} by then keeps the last curve"
+            if fit.model.infeasible == "hold":
+                outcome = "the last possible curve is kept"
+            notes.append(f"The scenario is impossible from {year}: {outcome}.")
+        if steps := len(fit.possible(self.steps)):
+            rising = (fit.central(steps)[:, -1] > 1.001 * fit.start) & (fit.maker.ages <= 100)
+            if rising.any():
+                notes.append(f"The rates at ages {spans(fit.maker.ages[rising], 40)} end higher than they start.")
+        return (*super().notes, *notes)

@@ -1,0 +1,148 @@
+"""The rolling one-year and the fixed-horizon back-test of Ortmann (2014, sections 2.2 and 2.3).
+
+The paper removes effects detected on all the years, and tests the residuals (`detection="all"`): that is not out of
+sample. With `detection="window"`, each forecast knows only the years before it, and is held against the real deaths.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from xlmort import progress
+from xlmort.errors import XlmortError, check_choice
+from xlmort.models.model import grid
+from xlmort.models.pattern.factors import FEWEST_FACTORS, Factors
+from xlmort.models.pattern.model import PatternFit, Urn, part_of
+from xlmort.numerics import simulation
+from xlmort.numerics.arrays import Floats, Ints
+
+DETECTIONS = ("window", "all")
+_AGE_BAND, _YEAR_BAND = 10, 5
+
+
+@dataclass(frozen=True, eq=False)
+class PatternBacktest:
+    """Tests of the last `test_years` years of a fit's data."""
+
+    fit: PatternFit
+    test_years: int = 20
+    detection: str = "window"
+    paths: int = 1000
+    seed: int = 1
+
+    def __post_init__(self) -> None:
+        check_choice("detection", self.detection, DETECTIONS)
+        most = int(np.isfinite(self._factors.change).any(axis=0).sum()) - 2 * FEWEST_FACTORS
+        if not 1 <= self.test_years <= most:
+            remedy = f"give 1 to {most}" if most > 0 else "give more years"
+            raise XlmortError(
+                f"test_years is {self.test_years}, and the first forecast needs {2 * FEWEST_FACTORS} factors before "
+                f"it; {remedy}, or raise detect_span=."
+            )
+
+    @property
+    def _factors(self) -> Factors:
+        return self.fit.decomposition.factors
+
+    @cached_property
+    def years(self) -> Ints:
+        """The tested years. Each has a factor, so it and the year before have data."""
+        factors = self._factors
+        return factors.years[np.isfinite(factors.change).any(axis=0)][-self.test_years :]
+
+    def _known_in(self, year: int) -> PatternFit:
+        """The fit to the data up to a year. Listed effects are kept as far as they can be measured by then."""
+        window = part_of(self.fit.window, int(self.fit.window.years[0]), year, trim=False)
+        return self.fit.model.measurable_in(Factors.of(window)).fit_window(window)
+
+    def _residual_urn(self, year: int) -> Urn:
+        factors, model = self._factors, self.fit.model
+        return Urn.of(self.fit.decomposition, factors.pools(model.pool_deaths), model, year)
+
+    def _column(self, year: int) -> int:
+        return year - int(self._factors.calendar[0])
+
+    @cached_property
+    def _rolling(self) -> tuple[Floats, Floats, Floats]:
+        """Actual and expected deaths, and the share of the bootstrap's outcomes up to the actual: (ages, years)."""
+        factors, effects, found = self._factors, self.fit.decomposition.surface(), []
+        for year in progress.track(self.years.tolist(), "Back-testing"):
+            column, rng = self._column(year), simulation.stream(self.seed, 3, year)
+            before, actual = factors.mx[:, column - 1], factors.mx[:, column]
+            size = min(self.paths, 2000)
+            if self.detection == "all":
+                urn, actual = self._residual_urn(year - 1), actual * np.exp(-effects[:, column - 1])
+                expected = before * np.exp(np.nanmean(urn.residuals, axis=1))
+                draws = before[:, None] * np.exp(urn.draw(1, size, rng)[0][:, 0])
+            else:
+                fit = self._known_in(year - 1)
+                expected, draws = fit.central(1)[:, 0], fit.simulate(1, size, rng)[:, 0]
+            exposure = np.where(np.isnan(actual + expected), np.nan, factors.exposure[:, column])
+            found.append(
+                (actual * exposure, expected * exposure, (draws <= actual[:, None]).mean(axis=1) + 0 * exposure)
+            )
+        deaths, expected, shares = np.array(found).transpose(1, 2, 0)
+        return deaths, expected, shares
+
+    @property
+    def residuals(self) -> pd.DataFrame:
+        """The one-year mortality residuals, (actual - expected deaths) / sqrt(expected)."""
+        deaths, expected, _ = self._rolling
+        return grid((deaths - expected) / np.sqrt(expected), self._factors.ages, self.years)
+
+    @property
+    def rolling(self) -> pd.DataFrame:
+        """Tables 2 to 5, by bands of ages and years and in total, with the one-year forecasts' p-values."""
+        deaths, expected, shares = self._rolling
+        residuals, ages, rows = self.residuals.to_numpy(), self._factors.ages, []
+        for age_label, in_ages in _bands(ages, ages // _AGE_BAND).items():
+            for year_label, in_years in _bands(self.years, np.arange(len(self.years)) // _YEAR_BAND).items():
+                if (cells := np.outer(in_ages, in_years) & np.isfinite(residuals)).sum() > 1:
+                    errors, chances = expected[cells] / deaths[cells] - 1, shares[cells]
+                    moments = residuals[cells].mean(), residuals[cells].std(ddof=1), errors.mean(), (errors > 0).mean()
+                    rows.append((age_label, year_label, *moments, chances.mean(), _outside(chances).mean()))
+        columns = ["ages", "years", "mean", "sd", "mean_error", "share_too_high", "mean_p_value", "share_outside"]
+        return pd.DataFrame(rows, columns=columns)
+
+    @cached_property
+    def fixed(self) -> pd.DataFrame:
+        """By age, the last year's rate against its forecast from before the tested years.
+
+        `p_value` is the share of the paths at or below the actual rate.
+        """
+        factors, origin, last = self._factors, int(self.years[0]) - 1, int(self.years[-1])
+        steps, first = last - origin, self._column(origin)
+        actual = factors.mx[:, self._column(last)]
+        if self.detection == "all":
+            urn, start = self._residual_urn(origin), factors.mx[:, first]
+            actual = actual * np.exp(-self.fit.decomposition.surface()[:, first : first + steps].sum(axis=1))
+            central = start * np.exp(steps * np.nanmean(urn.residuals, axis=1))
+
+            def draw(size: int, rng: np.random.Generator) -> Floats:
+                return start[:, None] * np.exp(urn.draw(steps, size, rng)[0].sum(axis=1))
+        else:
+            fit = self._known_in(origin)
+            central = fit.central(steps)[:, -1]
+
+            def draw(size: int, rng: np.random.Generator) -> Floats:
+                return fit.simulate(steps, size, rng)[:, -1]
+
+        low, high = simulation.quantiles(
+            lambda: simulation.chunks(draw, self.paths, self.seed), self.paths, (0.025, 0.975)
+        )
+        below = sum((part <= actual[:, None]).sum(axis=1) for part in simulation.chunks(draw, self.paths, self.seed))
+        columns = {"actual": actual, "central": central, "p2.5": low, "p97.5": high, "p_value": below / self.paths}
+        frame = pd.DataFrame(columns, pd.Index(factors.ages, name="age")).dropna()
+        return frame.assign(outside=_outside(frame["p_value"].to_numpy()))
+
+
+def _outside(chances: Floats) -> np.ndarray:
+    """Of the central 95% interval."""
+    return np.abs(chances - 0.5) > 0.475
+
+
+def _bands(values: Ints, keys: Ints) -> dict[str, np.ndarray]:
+    bands = {f"{values[keys == key][0]} to {values[keys == key][-1]}": keys == key for key in np.unique(keys)}
+    return bands | {"all": np.full(len(values), True)}

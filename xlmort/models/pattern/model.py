@@ -1,0 +1,290 @@
+"""Forecasting mortality patterns (Ortmann 2014).
+
+m(x, t) = m(x, t - 1) (1 + ME(x, t)) (1 + RF(x, t))
+
+ME are age, period and cohort effects, and RF the residual factors. Each age resamples its own residuals in blocks of
+years. Cohort effects are carried on, and the other effects recur as those of a past year drawn at random.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from xlmort.errors import XlmortError, check_choice, listing, spans
+from xlmort.models.model import Fit, Model, Parameter, grid, indexed
+from xlmort.models.pattern.detector import THRESHOLD, detect
+from xlmort.models.pattern.effects import CARRIES, KINDS, Decomposition, Effect, Sized
+from xlmort.models.pattern.factors import FEWEST_FACTORS, Factors
+from xlmort.models.window import JUMP_OFFS, Window
+from xlmort.numerics.arrays import Floats, Ints
+
+DRAWS = ("separate", "shared")
+_LEVEL_KERNEL = 3.0
+
+
+@dataclass(frozen=True)
+class MortalityPatterns(Model["PatternFit"]):
+    """`detect=None` looks for effects unless some are listed. The other settings are as in PATTERN_FORECAST."""
+
+    effects: tuple[Effect, ...] = ()
+    detect: bool | None = None
+    threshold: float = THRESHOLD
+    detect_span: int = 50
+    lookback: int = 30
+    block: int = 5
+    draws: str = "separate"
+    carry: str = "fade"
+    pool_deaths: float = 50
+    jump_off: str = "observed"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "effects", tuple(self.effects))
+        check_choice("draws", self.draws, DRAWS)
+        check_choice("carry", self.carry, CARRIES)
+        check_choice("jump_off", self.jump_off, JUMP_OFFS)
+        floors = {"threshold": 3, "detect_span": 10, "lookback": FEWEST_FACTORS, "block": 1, "pool_deaths": 0}
+        for name, least in floors.items():
+            if not getattr(self, name) >= least:
+                raise XlmortError(f"{name} is {getattr(self, name)}; give at least {least}.")
+
+    @property
+    def detects(self) -> bool:
+        return not self.effects if self.detect is None else self.detect
+
+    def fit_window(self, window: Window) -> "PatternFit":
+        last = int(window.years[-1])
+        recent = part_of(window, last - max(self.detect_span, self.lookback + 1) + 1, last)
+        factors = Factors.of(recent)
+        decomposition = self.decompose(factors)
+        pools = factors.pools(self.pool_deaths)
+        fitted = _fitted_rates(decomposition, pools)[:, recent.years - recent.years[0]]
+        start, notes = recent.jump_off(fitted[:, -1], self.jump_off)
+        if len(recent.years) < len(window.years):
+            notes.append(f"Only {recent.years[0]}-{last} is used; detect_span= and lookback= reach further back.")
+        if (thin := pools.sum(axis=1) > 1).any():
+            notes.append(
+                f"Ages {spans(factors.ages[thin], 150)} have under {self.pool_deaths:g} deaths a year, so they are "
+                "projected with the factors of their neighbouring ages pooled."
+            )
+        fit = PatternFit(
+            window=replace(recent, observed=window.observed),
+            fitted_mx=fitted,
+            start=start,
+            model=self,
+            decomposition=decomposition,
+            urn=Urn.of(decomposition, pools, self, last),
+        )
+        if fit.lasting:
+            notes.append(f"These effects are carried on: {listing((sized.effect for sized in fit.lasting), 40)}.")
+        if (rising := fit.urn.mean > 1e-12).any():
+            notes.append(
+                f"The mean factor is upward at ages {spans(factors.ages[rising], 150)}: those rates keep rising."
+            )
+        return replace(fit, notes=(*factors.notes, *notes))
+
+    def measurable_in(self, factors: Factors) -> "MortalityPatterns":
+        """The same model without the listed effects that these factors cannot measure."""
+        kept: list[Effect] = []
+        for effect in self.effects:
+            inside = (effect.cells(factors.ages, factors.years) & (factors.precision > 0)).any()
+            if inside and not np.isnan(Decomposition.fit(factors, [*kept, effect]).effects[-1].z):
+                kept.append(effect)
+        return replace(self, effects=tuple(kept), detect=self.detects)
+
+    def decompose(self, factors: Factors) -> Decomposition:
+        listed = Decomposition.fit(factors, self.effects)
+        if unknown := [f"'{sized.effect}'" for sized in listed.effects if np.isnan(sized.z)]:
+            raise XlmortError(
+                f"The size of {listing(unknown)} cannot be told from the other effects and each age's own trend; "
+                "remove repeats, and give an age effect its years."
+            )
+        return detect(factors, self.effects, self.threshold) if self.detects else listed
+
+
+def part_of(window: Window, first: int, last: int, trim: bool = True) -> Window:
+    """The window cut to these years. With `trim` its thin ages are judged afresh, and else its ages stay."""
+    years = window.observed.years
+    if first <= window.years[0] and last >= window.years[-1]:
+        return window
+    excluded = np.setdiff1d(years, window.years).tolist()
+    data = window.observed if trim else window.observed.take(slice(0, len(window.ages)))
+    part = Window.of(data, None, (max(first, int(years[0])), last), excluded, window.rules, trim)
+    return replace(part, notes=(*part.notes, *(note for note in window.notes if "pandemic" in note)))
+
+
+def _fitted_rates(decomposition: Decomposition, pools: Floats) -> Floats:
+    """The rates that the background and the effects lead to, scaled to the deaths of the years around."""
+    factors = decomposition.factors
+    steps = decomposition.background[:, None] + decomposition.surface()
+    path = np.exp(np.pad(steps.cumsum(axis=1), ((0, 0), (1, 0))))
+    path *= (factors.deaths.sum(axis=1) / (factors.exposure * path).sum(axis=1))[:, None]
+    kernel = np.exp(-np.abs(factors.calendar[:, None] - factors.calendar) / _LEVEL_KERNEL)
+    return path * (pools @ factors.deaths @ kernel) / (pools @ (factors.exposure * path) @ kernel)
+
+
+@dataclass(frozen=True, eq=False)
+class Urn:
+    """What the bootstrap draws from, as logs. An age's `counts` residuals stand at the front of its row."""
+
+    years: Ints
+    residuals: Floats
+    counts: Ints
+    shocks: Floats
+    block: int
+    shared: bool
+
+    @classmethod
+    def of(cls, decomposition: Decomposition, pools: Floats, model: MortalityPatterns, last_year: int) -> "Urn":
+        """From the last `lookback` years of factors up to `last_year`."""
+        factors = decomposition.factors
+        columns = np.flatnonzero(np.isfinite(factors.change).any(axis=0) & (factors.years <= last_year))
+        columns = columns[-model.lookback :]
+        share = pools * factors.deaths.sum(axis=1)
+        share /= share.sum(axis=1, keepdims=True)
+        residuals = (factors.pooled_change(pools) - share @ decomposition.surface())[:, columns]
+        counts = np.isfinite(residuals).sum(axis=1)
+        if (few := counts < FEWEST_FACTORS).any():
+            raise XlmortError(
+                f"Age {spans(factors.ages[few])} has fewer than {FEWEST_FACTORS} factors to resample in the years "
+                f"up to {last_year}; raise lookback=, or choose other ages."
+            )
+        packed = np.take_along_axis(residuals, np.isnan(residuals).argsort(axis=1, kind="stable"), axis=1)
+        shocks = share @ decomposition.surface("age", "period")[:, columns]
+        # A block that held every year would give each path the same total.
+        block = min(model.block, int(counts.min()) // 2)
+        return cls(factors.years[columns], packed, counts, shocks, block, model.draws == "shared")
+
+    @property
+    def mean(self) -> Floats:
+        return np.nanmean(self.residuals, axis=1) + self.shocks.mean(axis=1)
+
+    def draw(self, steps: int, size: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """Residuals and effects, each shaped (ages, steps, size). Blocks wrap round, so every year is as likely."""
+        ages = len(self.counts)
+        starts = rng.random((-(-steps // self.block), ages + 1, size))
+        block, offset = np.divmod(np.arange(steps), self.block)
+        year = (starts[:, -1] * len(self.years)).astype(np.int64)[block] + offset[:, None]
+        own = starts[None, :, -1] if self.shared else starts[:, :-1].transpose(1, 0, 2)
+        first = (own * self.counts[:, None, None]).astype(np.int64)
+        wrapped = np.arange(len(self.years) + self.block) % self.counts[:, None]
+        ring = np.take_along_axis(self.residuals, wrapped, axis=1)
+        first += np.arange(ages)[:, None, None] * ring.shape[1]
+        return ring.take(first[:, block] + offset[:, None]), self.shocks[:, year % len(self.years)]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PatternFit(Fit):
+    model: MortalityPatterns
+    decomposition: Decomposition
+    urn: Urn
+
+    @property
+    def lasting(self) -> list[Sized]:
+        """The cohort effects that were still there in the last year."""
+        last, oldest = self.window.years[-1], self.window.ages[-1]
+        return [
+            sized
+            for sized in self.decomposition.effects
+            if sized.effect.kind == "cohort"
+            and self.model.carry != "none"
+            and (sized.effect.end is None or sized.effect.end >= last)
+            and last - (sized.effect.last or 0) < oldest
+        ]
+
+    def _carried(self, steps: int) -> Floats:
+        ages, last = self.window.ages, int(self.window.years[-1])
+        years = last + np.arange(1, steps + 1)
+        parts = (sized.carried(ages, years, last, self.model.carry) for sized in self.lasting)
+        return sum(parts, np.zeros((len(ages), steps)))
+
+    def central(self, steps: int) -> Floats:
+        """The geometric mean of the paths. Their arithmetic mean would rise with the noise in the data."""
+        return self.start[:, None] * np.exp((self.urn.mean[:, None] + self._carried(steps)).cumsum(axis=1))
+
+    def simulate(self, steps: int, size: int, rng: np.random.Generator) -> Floats:
+        change, shocks = self.urn.draw(steps, size, rng)
+        change += shocks
+        change += self._carried(steps)[:, :, None]
+        change[:, 0] += np.log(self.start)[:, None]
+        return np.exp(change.cumsum(axis=1, out=change), out=change)
+
+    def _surface(self, values: Floats) -> pd.DataFrame:
+        factors = self.decomposition.factors
+        return grid(np.where(np.isnan(factors.change), np.nan, values), factors.ages, factors.years)
+
+    @property
+    def factors(self) -> pd.DataFrame:
+        """The weighted improvement factors. Negative is a fall in mortality."""
+        factors = self.decomposition.factors
+        return self._surface(factors.weighted(factors.change))
+
+    def effects(self, kind: str | None = None) -> pd.DataFrame:
+        """ME by age and year, of one kind or of all."""
+        check_choice("kind", kind or "age", KINDS)
+        return self._surface(np.expm1(self.decomposition.surface(*[kind] if kind else [])))
+
+    def future_effects(self, steps: int, kind: str | None = None) -> pd.DataFrame:
+        """The mean ME of the steps ahead."""
+        check_choice("kind", kind or "age", KINDS)
+        recurring = [name for name in ("age", "period") if kind in (None, name)]
+        total = self._carried(steps) * (kind in (None, "cohort"))
+        if recurring:
+            resampled = np.isin(self.decomposition.factors.years, self.urn.years)
+            total = total + self.decomposition.surface(*recurring)[:, resampled].mean(axis=1, keepdims=True)
+        return grid(np.expm1(total) + 0.0, self.window.ages, self.window.years[-1] + np.arange(1, steps + 1))
+
+    @property
+    def residuals(self) -> pd.DataFrame:
+        """The weighted residual factors, about each age's background."""
+        return self._surface(self.decomposition.factors.weighted(self.decomposition.noise))
+
+    @property
+    def effect_list(self) -> pd.DataFrame:
+        """A row per effect. `size` is its ME in the middle of its run, and `slope` the yearly change in that."""
+        lasting = self.lasting
+        ordered = sorted(self.decomposition.effects, key=lambda sized: (sized.effect.kind, sized.effect.first))
+        rows = [
+            [*vars(sized.effect).values(), np.expm1(sized.size), sized.slope, sized.z, sized in lasting]
+            for sized in ordered
+        ]
+        return pd.DataFrame(rows, columns=["kind", "first", "last", "from", "to", "size", "slope", "z", "carried"])
+
+    def parameter_rows(self) -> list[Parameter]:
+        ages, effects = self.window.ages, self.decomposition.effects
+        return [
+            *indexed("background", ages, np.expm1(self.decomposition.background)),
+            *indexed("mean_factor", ages, np.expm1(self.urn.mean)),
+            *((str(sized.effect), "size", float(np.expm1(sized.size))) for sized in effects),
+            *((str(sized.effect), "slope", sized.slope) for sized in effects if sized.effect.kind == "cohort"),
+        ]
+
+    def statistics(self) -> dict[str, Any]:
+        decomposition = self.decomposition
+        kinds = [sized.effect.kind for sized in decomposition.effects]
+        noise = decomposition.noise[np.isfinite(decomposition.noise)]
+        return {
+            "effects": listing(self.model.effects, 5) or "none",
+            "detect": str(self.model.detects).lower(),
+            "block": self.urn.block,
+            "resampled_years": spans(self.urn.years),
+            **{f"{kind}_effects": kinds.count(kind) for kind in KINDS},
+            "dispersion": decomposition.factors.dispersion,
+            "observations": len(noise),
+            "parameters": len(self.window.ages) + len(kinds) + sum(sized.slope != 0 for sized in decomposition.effects),
+            "deviance": float(np.nansum(decomposition.noise**2 * decomposition.factors.precision)),
+            **_moments("factor", self.factors.to_numpy()),
+            **_moments("residual", self.residuals.to_numpy()),
+        }
+
+
+def _moments(name: str, values: Floats) -> dict[str, float]:
+    known = values[np.isfinite(values)]
+    scaled = (known - known.mean()) / (known.std() or np.nan)
+    return {
+        f"{name}_mean": float(known.mean()),
+        f"{name}_sd": float(known.std(ddof=1)),
+        f"{name}_skewness": float(np.mean(scaled**3)),
+        f"{name}_excess_kurtosis": float(np.mean(scaled**4) - 3),
+    }
