@@ -9,6 +9,7 @@ from xlmort.formulas.declaration import Request
 from xlmort.formulas.options import Option
 from xlmort.reading.dataset import Choice, Dataset
 from xlmort.reading.layout import interpret
+from xlmort.reading.narrowing import has_column, narrowed
 from xlmort.tables import rules
 from xlmort.tables.annuity import BENEFITS, TIMINGS
 from xlmort.tables.cohort import BEYOND
@@ -23,7 +24,17 @@ SEX = Option("sex", kinds.SEX, None, "Which sex to use; or the sex of unlabelled
 POPULATION = Option("population", kinds.TEXT, None, "Which population to use.")
 AGES = Option("ages", kinds.AGES, None, "The ages to use. Default: all.")
 YEARS = Option("years", kinds.YEARS, None, "The years to use. Default: all.")
-DATA_OPTIONS = (INPUT, SEX, POPULATION, AGES, YEARS)
+READING_OPTIONS = (
+    Option("column", kinds.TEXT, None, "The header of the column, or the label of the section, to use among several."),
+    Option(
+        "issue_age",
+        kinds.either(kinds.choice("ultimate"), kinds.AGE),
+        None,
+        "In a select table, the age at issue whose select and then ultimate rates are used.",
+    ),
+    Option("per", kinds.number(0), None, "What the rates are per, such as 1000. Default: as labelled, or else 1."),
+)
+DATA_OPTIONS = (INPUT, SEX, POPULATION, AGES, YEARS, *READING_OPTIONS)
 
 RULE_OPTIONS = (
     Option(
@@ -86,10 +97,14 @@ def settings(kind: type[Settings], options: dict[str, Any]) -> Settings:
 
 
 def dataset(request: Request, argument: str = "data") -> Dataset:
-    """Everything in a range argument."""
+    """Everything in a range argument. `column`, `issue_age` and `per` concern a formula's first one."""
     cells = request.arguments[argument]
     key = (request.digests[argument], cells.name)
-    return cache.DATASETS.get(key, lambda: interpret(cells), lambda _: len(cells.rows) * len(cells.rows[0]))
+    whole = cache.DATASETS.get(key, lambda: interpret(cells), lambda _: len(cells.rows) * len(cells.rows[0]))
+    column, issue_age, per = (request.options.get(option.name) for option in READING_OPTIONS)
+    if argument == request.formula.arguments[0].name:
+        return narrowed(whole, column, issue_age, per)
+    return narrowed(whole, column) if column and argument == "exposure" and has_column(whole, column) else whole
 
 
 def choice(request: Request, **changes: Any) -> Choice:

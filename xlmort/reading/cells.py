@@ -46,6 +46,11 @@ def is_date(cell: Cell) -> bool:
     return isinstance(cell, dt.date | dt.time | dt.timedelta)
 
 
+def text_of(cell: Cell) -> str:
+    """A label as it would be shown."""
+    return f"{cell:.15g}" if isinstance(cell, float) else " ".join(str(cell).split())
+
+
 def describe(cell: Cell) -> str:
     """What a cell holds, for a message."""
     if is_blank(cell):

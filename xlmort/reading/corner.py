@@ -1,7 +1,7 @@
 """A grid's corner cell, which carries what a reader needs: `mx; sex=male; open=110`."""
 
 from xlmort.errors import XlmortError, quoted, suggestion
-from xlmort.reading import labels
+from xlmort.reading import labels, phrases
 from xlmort.reading.cells import Cell
 from xlmort.reading.numbers import number
 
@@ -33,4 +33,4 @@ def read(cell: Cell) -> tuple[str | None, str | None, dict[str, float]]:
         elif "=" in part:
             remedy = "correct its value." if name in ("sex", *_NUMERIC) else suggestion(name, ("sex", *_NUMERIC))
             raise XlmortError(f"The grid's corner cell says {quoted(part)}, which is not understood; {remedy}")
-    return labels.measure(head), sex, marks
+    return phrases.measure(head), sex, marks

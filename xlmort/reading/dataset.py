@@ -9,11 +9,14 @@ import numpy as np
 from xlmort.errors import XlmortError, listing, quoted, spans, suggestion
 from xlmort.numerics.arrays import Floats, Ints
 from xlmort.reading.labels import OPEN
+from xlmort.reading.phrases import UNNAMED
 from xlmort.reading.records import ABSENT, Records
+from xlmort.reading.repairs import repaired
 from xlmort.tables.observed import crude_rates
 from xlmort.tables.population import MEASURES, Population, Span
 
-UNNAMED = "value"
+# Below this age a table that runs out of data ends there. From it on, the life table fills the gap.
+_FILLABLE = 90
 
 
 @dataclass(frozen=True)
@@ -44,11 +47,17 @@ class Surface:
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """Records by measure. `marks` come from a grid's corner."""
+    """Records by measure. `marks` come from a grid's corner.
+
+    `others` are columns that are used only when chosen by name. Only a title names the measures `from_titles`, so
+    `input=` may overrule it.
+    """
 
     measures: dict[str, Records]
     marks: dict[str, float] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    others: Records | None = None
+    from_titles: frozenset[str] = frozenset()
 
     @cached_property
     def groups(self) -> list[tuple[str, str]]:
@@ -84,8 +93,12 @@ class Dataset:
         first, *others = self.candidates(choice.input, wanted)
         surface = self._surface(first, choice)
         for measure in others if first in ("mx", "qx") and _unit(surface) > 2e-5 else ():
-            finer = self._surface(measure, choice)
-            if measure in MEASURES and _unit(finer) < _unit(surface) / 2 and _agree(surface, finer):
+            try:
+                finer = self._surface(measure, choice)
+                is_better = measure in MEASURES and _unit(finer) < _unit(surface) / 2 and _agree(surface, finer)
+            except XlmortError:  # a fault in a column that is not needed
+                continue
+            if is_better:
                 note = f"{first} is printed with too few digits, so {measure} is used."
                 return replace(finer, labels=finer.labels | {"notes": (*finer.labels["notes"], note)})
         return surface
@@ -94,29 +107,40 @@ class Dataset:
         """The usable measures in order of preference."""
         held = self.measures
         if stated:
-            if stated not in held and UNNAMED not in held:
+            if stated not in held and self._unnamed is None:
                 raise XlmortError(f"input={stated}, but the data holds {listing(held)}; change input or the header.")
             return [stated]
         usable = [name for name in wanted if name in held and (name != "deaths" or "exposure" in held)]
         if usable:
             return usable
         if UNNAMED in held:
+            names = list(dict.fromkeys(held[UNNAMED].column_name.tolist()))
+            tagged = held[UNNAMED].year[0] != ABSENT or held[UNNAMED].sex[0] or len(names) == 1
             raise XlmortError(
                 "Nothing says whether the values are death rates or probabilities; "
                 "say input=mx or input=qx (or lx, dx), or name the measure in the header or corner cell."
+                + ("" if tagged else f" Choose among {listing(names)} with column=.")
             )
         if "deaths" in held and "deaths" in wanted:
             return ["deaths"]
         raise XlmortError(f"The data holds {listing(held)}, which cannot be used here; give one of {listing(wanted)}.")
 
+    @property
+    def _unnamed(self) -> Records | None:
+        """The values that `input=` may name."""
+        titled = [name for name in self.from_titles if name in self.measures and name in ("mx", "qx", "ex", "deaths")]
+        return self.measures.get(titled[0] if len(self.measures) == len(titled) == 1 else UNNAMED)
+
     def chosen(self, measure: str, choice: Choice) -> Records:
         """The records of one population and sex, in the chosen years."""
-        records = self.measures.get(measure) or self.measures[UNNAMED]
+        records = self.measures.get(measure) or self._unnamed or self.measures[UNNAMED]
         for kind, wanted in (("population", choice.population), ("sex", choice.sex)):
             column = getattr(records, kind)
             present = sorted(set(column.tolist())) if column.strides[0] else [column[0]]
             if wanted is None and len(present) > 1:
-                raise XlmortError(f"The data holds more than one {kind} ({listing(present)}); choose with {kind}=.")
+                raise XlmortError(
+                    f"The data holds more than one {kind} ({listing(filter(None, present), 40)}); choose with {kind}=."
+                )
             if wanted is not None and present != [""]:
                 match = [name for name in present if name == wanted] or [
                     n for n in present if n.casefold() == wanted.casefold()
@@ -125,6 +149,9 @@ class Dataset:
                     remedy = suggestion(wanted, present) if kind == "population" else f"it has only {listing(present)}."
                     raise XlmortError(f"The data has no {kind} {quoted(wanted)}; {remedy}")
                 records = records.where(column == match[0])
+            elif wanted is not None and kind == "population":  # its name may head a column or a section
+                named = (records.column_name == wanted) | (records.row_name == wanted)
+                records = records.where(named) if named.any() else records
         return records
 
     def _surface(self, measure: str, choice: Choice) -> Surface:
@@ -140,6 +167,8 @@ class Dataset:
                 raise XlmortError(f"The data has the years {spans(years)}, not {asked}; choose among them.")
             # The years outside stay, empty, so that a span beyond the data is still refused.
             records = records.where((records.year >= years[inside][0]) & (records.year <= years[inside][-1]))
+        notes = list(self.notes)
+        records = repaired(records, measure, notes)
         if choice.ages and measure not in ("lx", "dx"):
             outside = (records.age < choice.ages[0]) | (records.age > choice.ages[1])
             records = replace(records, value=np.where(outside, np.nan, records.value), faulty=records.faulty & ~outside)
@@ -152,19 +181,25 @@ class Dataset:
             "last_width": last_width,
             "period": period,
             "forecast_from": max(int(self.marks["forecast"]), int(years[0])) if "forecast" in self.marks else None,
-            "notes": self.notes,
+            "notes": tuple(notes),
         }
         if "exposure" in self.measures and measure in ("deaths", "mx"):
-            labels["exposure"] = self._exposure(records, choice, ages, years)
+            labels["exposure"] = self._exposure(records, choice, ages, years, notes)
+            labels["notes"] = tuple(dict.fromkeys(notes))
         if last_width > 1 and (records.width <= 0).all() and "width" not in self.marks:
             labels["notes"] += (f"The ages are read as the starts of groups, the last {last_width} years wide.",)
         if period > 1 and not records.period.any() and "period" not in self.marks:
             labels["notes"] += (f"The years are read as the starts of {period}-year periods.",)
-        return Surface(measure, records.matrix(measure, ages, years), ages, years if dated else None, labels)
+        if records.period.max() > period + 1:
+            labels["notes"] += ("The periods overlap, and each goes by its first year.",)
+        surface = Surface(measure, records.matrix(measure, ages, years), ages, years if dated else None, labels)
+        return surface if choice.ages else _without_empty_top(surface)
 
-    def _exposure(self, deaths: Records, choice: Choice, ages: Ints, years: Ints) -> Floats:
+    def _exposure(self, deaths: Records, choice: Choice, ages: Ints, years: Ints, notes: list[str]) -> Floats:
         sex, population = deaths.sex[0] or choice.sex, deaths.population[0] or choice.population
         records = self.chosen("exposure", replace(choice, sex=sex, population=population))
+        in_years = np.isin(records.year, deaths.year)
+        records = repaired(records.where(in_years) if in_years.any() else records, "exposure", notes)
         for kind, span in (("age", choice.ages), ("year", choice.years)):
             needed, held = np.unique(getattr(deaths, kind)), getattr(records, kind)
             needed = needed[(needed >= span[0]) & (needed <= span[1])] if span and needed[0] != ABSENT else needed
@@ -181,6 +216,22 @@ class Dataset:
                 f"The exposure is pooled from age {records.age.max()} but the deaths are not; pool both alike."
             )
         return records.matrix("exposure", ages, years)
+
+
+def _without_empty_top(surface: Surface) -> Surface:
+    """Some offices give deaths to age 100 but no population from 85. The table then ends where the rates do."""
+    exposure = surface.labels.get("exposure")
+    unknown = np.isnan(
+        surface.values + exposure if surface.measure == "deaths" and exposure is not None else surface.values
+    )
+    known = np.flatnonzero(~unknown.all(axis=1))
+    count = int(known[-1]) + 1 if len(known) else len(unknown)
+    if count == len(unknown) or not 80 <= surface.ages[count] < _FILLABLE or surface.measure not in ("deaths", "mx"):
+        return surface
+    note = f"There are no rates from age {surface.ages[count]}, so the data ends before it."
+    labels = surface.labels | {"end": "cut", "last_width": int(surface.ages[count] - surface.ages[count - 1])}
+    labels |= {"notes": (*labels["notes"], note)} | ({} if exposure is None else {"exposure": exposure[:count]})
+    return replace(surface, values=surface.values[:count], ages=surface.ages[:count], labels=labels)
 
 
 def _unit(surface: Surface) -> float:

@@ -1,19 +1,17 @@
-"""Files as cells: CSV, Human Mortality Database text, and sheets of a workbook."""
+"""Files as cells: text tables, XTbML, and sheets of a workbook."""
 
-import csv
-import io
 import re
-import zipfile
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from xlmort import limits
 from xlmort.errors import XlmortError, listing, quoted, suggestion
-from xlmort.reading import labels
+from xlmort.reading import delimited, labels, xtbml
 from xlmort.reading.cells import Rows, block
 from xlmort.reading.dataset import Choice, Dataset
+from xlmort.reading.guards import checked_bytes
 from xlmort.reading.layout import interpret
+from xlmort.reading.narrowing import narrowed
 from xlmort.tables.population import Population, Span
 
 _AREA = re.compile(r"\$?([A-Z]{1,3})\$?(\d*)(?::\$?([A-Z]{1,3})\$?(\d*))?", re.IGNORECASE)
@@ -27,9 +25,12 @@ def read(
     input: str | None = None,
     ages: Span | None = None,
     years: Span | None = None,
+    column: str | None = None,
+    issue_age: int | str | None = None,
+    per: float | None = None,
 ) -> Population:
     """One population from a file (`FILE`, `FILE#SHEET` or `FILE#SHEET!A1:F102`), rows of cells or a DataFrame."""
-    dataset = _dataset(source, "data")
+    dataset = narrowed(_dataset(source, "data"), column, issue_age, per)
     if exposure is not None:
         dataset = dataset.with_exposure(_dataset(exposure, "exposure"))
     return dataset.population(Choice(input, labels.sex(sex) or sex, population, ages, years))
@@ -60,53 +61,30 @@ def load(source: str | PathLike[str]) -> Rows:
     if not mark or not _AREA.fullmatch(area):
         sheet, area = part, ""
     content = checked_bytes(path)
-    is_workbook = content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
-    rows = _sheet(path, content, sheet.strip("'")) if is_workbook else _text(path, content)
+    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        rows = _sheet(path, content, sheet.strip("'"))
+    elif re.match(r"\s*<[?!A-Za-z]", text := delimited.decode(path.name, content)):
+        rows = xtbml.rows(path.name, content)
+    else:
+        rows = delimited.rows(path.name, text, is_whole=not area)
     return _cut(rows, area) if area else rows
-
-
-def checked_bytes(path: Path) -> bytes:
-    """A file's content, if neither it nor what it unpacks to is over the limit."""
-    try:
-        limits.check(path.name, path.stat().st_size, limits.FILE_BYTES, "bytes", "split it")
-        content = path.read_bytes()
-        if content.startswith(b"PK"):
-            unpacked = sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(content)).infolist())
-            limits.check(f"{path.name}, unpacked,", unpacked, limits.UNPACKED_BYTES, "bytes", "split it")
-    except OSError as failure:
-        raise XlmortError(f"{path} cannot be read ({failure.strerror}); check the path and its permissions.") from None
-    except zipfile.BadZipFile:
-        raise XlmortError(f"{path.name} is damaged or incomplete; save or download it again.") from None
-    return content
 
 
 def _sheet(path: Path, content: bytes, name: str) -> Rows:
     from xlmort.reading.sheets import Spreadsheet
 
     book = Spreadsheet(path.name, content)
-    if not name and len(book.names) > 1:
-        raise XlmortError(
-            f"{path.name} has the sheets {listing(book.names, 60)}; choose one, as in {path.name}#{book.names[0]}."
-        )
-    matches = [sheet for sheet in book.names if sheet.casefold() == name.casefold() or not name]
+    if not name:
+        filled = book.names if len(book.names) > 4 else [sheet for sheet in book.names if not book.is_empty(sheet)]
+        if len(filled) > 1:
+            raise XlmortError(
+                f"{path.name} has the sheets {listing(filled, 60)}; choose one, as in {path.name}#{filled[0]}."
+            )
+        return book.rows(filled[0]) if filled else []
+    matches = [sheet for sheet in book.names if sheet.strip().casefold() == name.strip().casefold()]
     if not matches:
         raise XlmortError(f"{path.name} has no sheet {quoted(name)}; {suggestion(name, book.names)}")
     return book.rows(matches[0])
-
-
-def _text(path: Path, content: bytes) -> Rows:
-    try:
-        text = content.decode("utf-16" if content.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace")
-    lines = [line for line in text.splitlines()[:200] if line.strip()]
-    delimiter = next((mark for mark in "\t;," if 2 * sum(mark in line for line in lines) > len(lines)), None)
-    if delimiter is None:
-        return [list(line.split()) for line in text.splitlines()]
-    try:
-        return list(csv.reader(io.StringIO(text, newline=""), delimiter=delimiter))
-    except csv.Error as failure:
-        raise XlmortError(f"{path.name} is not a readable text table ({failure}); save it again as CSV.") from None
 
 
 def _cut(rows: Rows, area: str) -> Rows:

@@ -1,104 +1,179 @@
-"""What the words and labels of a table mean: ages, years, sexes and measures."""
+"""What one label means: an age, a year, a sex or the name of a key column."""
 
+import datetime as dt
 import re
+import unicodedata
 from functools import lru_cache
 
 from xlmort import limits
-from xlmort.reading.cells import Cell
+from xlmort.reading import vocabulary
+from xlmort.reading.cells import Cell, is_number
 from xlmort.reading.numbers import number
 
 # An interval's width: a number of years, or one of these.
 UNSTATED = 0
 OPEN = -1
+AND_UNDER = -2
+# The Human Mortality Database's `1914-`: that year within the borders before a change.
+OLD_BORDERS = -3
 
-_KEYS = {
-    "age": ("age", "ages", "x", "age group"),
-    "year": ("year", "years", "period", "calendar year"),
-    "sex": ("sex", "gender"),
-    "population": ("population", "country", "popname"),
-}
-_MEASURES = {
-    "deaths": ("deaths", "death counts"),
-    "exposure": ("exposure", "exposures", "exposure to risk"),
-    "mx": ("mx", "death rates", "death rate"),
-    "qx": ("qx",),
-    "lx": ("lx",),
-    "dx": ("dx",),
-    "ex": ("ex", "life expectancy"),
-    "improvement": ("improvement",),
-    "ax": ("ax",),
-    "Tx": ("tx",),
-    "residuals": ("residuals",),
-}
-_SEXES = {
-    "female": ("female", "females", "f", "women"),
-    "male": ("male", "males", "m", "men"),
-    "total": ("total", "both", "both sexes", "all", "unisex"),
-}
-_KEY_OF, _MEASURE_OF, _SEX_OF = (
-    {word: meaning for meaning, words in table.items() for word in words} for table in (_KEYS, _MEASURES, _SEXES)
+Label = tuple[int, int]
+
+_LONGEST = 300
+_SPELLING = str.maketrans(
+    dict.fromkeys("–—−‐‑", "-")
+    | dict.fromkeys("¹²³⁴⁵⁶⁷⁸⁹⁰\ufeff\u200b", "")
+    | {"_": " ", "’": "'", "≤": "<=", "≥": ">="}
 )
-_RANGE = re.compile(r"(\d+) ?(?:-|to) ?(\d+)", re.ASCII)
+_FOOTNOTE = re.compile(r" ?(\[[^\]]*\]|\(\w{1,2}\)|[*†‡]+| \d\))$")
+_AGE_UNITS = re.compile(
+    r"^(alter|edad|leeftijd|y|x)(?=[ \d])|(?<![a-z])(years?|yrs?|old|of age|ages?|aged|jahre?n?|ans?|jaar|anos?|de|von"
+    r"|van|from)(?![a-z])"
+)
+_JOIN = r"(?:and|or|und|oder|u\.|et|ou|en|of|y|o|&)"
+_UNDER = r"(?:<|under|less than|below|unter|moins(?: d')?|menos|menor(?:es)?|jonger dan|lt)"
+_TO = r"(?:-|to|bis|a|t/m|tot en met)"
+_INCLUSIVE = re.compile(rf"(\d+) ?{_TO} ?(\d+)")
+_EXCLUSIVE = re.compile(rf"(\d+) ?(?:{_TO} ?{_UNDER}|tot) ?(\d+)|\[(\d+), ?(\d+)[)\[]")
+_OPEN = re.compile(
+    rf"(\d+) ?(?:\+|-|plus|{_JOIN} ?(?:\+|over|above|older|more|up|ae?lter|mehr|plus|ouder|meer|mas))(?: ?\d)?"
+    r"|(?:>=|ge|ab|over) ?(\d+)"
+)
+_BELOW = re.compile(rf"{_UNDER} ?(\d+)(?: \d)?")
+_UP_TO = re.compile(rf"(?:<=|up to|bis) ?(\d+)|(\d+) ?{_JOIN} (?:under|younger|less|below|junger|moins|jonger|menos)")
+_YEARS = re.compile(rf"(?:[xy]|year|yr)? ?(\d{{4}})(?: ?(?:{_TO}|/|tot) ?(\d{{4}}|\d\d))?(-| ?\+| ?[pre]|jj00)?")
+_EXCEL_EPOCH = dt.date(1899, 12, 30)
 
 
 def words(cell: Cell) -> str:
-    """Text in lower case, with single spaces and one kind of dash."""
-    return " ".join(re.sub("[–—−]", "-", cell).replace("_", " ").casefold().split()) if isinstance(cell, str) else ""
+    """Text in lower case, without accents, with single spaces and one kind of dash."""
+    return plain(cell).casefold() if isinstance(cell, str) else ""
 
 
+def plain(text: str) -> str:
+    """As `words`, but with its case."""
+    text = text[:_LONGEST].translate(_SPELLING)
+    if not text.isascii():
+        text = "".join(mark for mark in unicodedata.normalize("NFKD", text) if not unicodedata.combining(mark))
+    return " ".join(text.split())
+
+
+def _whole_label(table: dict[str, str], text: str) -> str | None:
+    return next((name for name, pattern in table.items() if re.fullmatch(pattern, text)), None)
+
+
+@lru_cache(maxsize=4096, typed=True)
 def key(cell: Cell) -> str | None:
-    """`age`, `year`, `sex` or `population`, if that is what a header names."""
-    return _KEY_OF.get(words(cell))
-
-
-def measure(cell: Cell) -> str | None:
-    """The measure that a header names. Lx (years lived) and lx (survivors) differ only by case."""
-    if isinstance(cell, str) and cell.strip() == "Lx":
-        return "Lx"
-    return _MEASURE_OF.get(words(cell))
-
-
-def measure_in(title: str) -> str | None:
-    """The one measure that a title mentions."""
-    found = {name for word, name in _MEASURE_OF.items() if re.search(rf"\b{word}\b", words(title))}
-    return found.pop() if len(found) == 1 else None
-
-
-def sex(cell: Cell) -> str | None:
-    return _SEX_OF.get(words(cell))
-
-
-def sex_in(title: str) -> str | None:
-    """The one sex that a title mentions."""
-    found = {_SEX_OF.get(word) for word in re.findall(r"[a-z]{3,}", words(title))} & {"female", "male"}
-    return found.pop() if len(found) == 1 else None
-
-
-@lru_cache(maxsize=4096, typed=True)
-def age(cell: Cell) -> tuple[int, int] | None:
-    """The first age and the width of a label such as 65, '1-4' or '110+'."""
+    """`age`, `year`, `sex`, `population` or `duration`, if that is what a header names."""
     text = words(cell)
-    if text.endswith("+") and (first := _whole(text[:-1], 0, limits.AGE)) is not None:
-        return first, OPEN
-    return _interval(cell, 0, limits.AGE)
+    bare = re.sub(r" ?\(.*\)|[ \d:*]+$", "", text)
+    return _whole_label(vocabulary.KEYS, bare) if bare else None
 
 
 @lru_cache(maxsize=4096, typed=True)
-def year(cell: Cell) -> tuple[int, int] | None:
-    """The first year and the length of a label such as 2019 or '2015-2019'."""
-    return _interval(cell, 1500, 2600)
+def sex(cell: Cell) -> str | None:
+    text = _FOOTNOTE.sub("", words(cell)).rstrip(":")
+    return _whole_label(vocabulary.SEX_LABELS, text) or _whole_label(vocabulary.SEXES, text)
+
+
+def is_total(cell: Cell) -> bool:
+    """Whether a row's label is a sum, or an unknown age."""
+    return bool(re.search(rf"^({vocabulary.TOTALS})(?![a-z])|\ball ages\b", words(cell)))
+
+
+@lru_cache(maxsize=4096, typed=True)
+def age(cell: Cell) -> Label | None:
+    """The first age and the width of a label.
+
+    >>> [age(label) for label in (65, "65 Jahre", "1-4", "< 1 year", "100 and over", "1 bis unter 5")]
+    [(65, 0), (65, 0), (1, 4), (0, 1), (100, -1), (1, 4)]
+    """
+    if (first := _whole(cell, 0, limits.AGE)) is not None:
+        return first, UNSTATED
+    found = _age_in(" ".join(_AGE_UNITS.sub(" ", _FOOTNOTE.sub("", words(cell))).split())) or age_from_date(cell)
+    return found if found and found[0] + max(found[1], 1) <= limits.AGE + 1 else None
+
+
+def _age_in(text: str) -> Label | None:
+    def parts(pattern: re.Pattern[str]) -> list[int]:
+        found = pattern.fullmatch(text)
+        return [int(part) for part in found.groups() if part] if found else []
+
+    if text.isdecimal():
+        return int(text), UNSTATED
+    if (ends := parts(_INCLUSIVE)) and ends[1] >= ends[0]:
+        return ends[0], ends[1] - ends[0] + 1
+    if (ends := parts(_EXCLUSIVE)) and ends[1] > ends[0]:
+        return ends[0], ends[1] - ends[0]
+    if ends := parts(_OPEN):
+        return ends[0], OPEN
+    if (ends := parts(_BELOW)) and ends[0]:
+        return 0, ends[0]
+    if ends := parts(_UP_TO):
+        return ends[0], AND_UNDER
+    return (0, 1) if text in ("infant", "infants", "under one") else None
+
+
+def age_from_date(cell: Cell) -> Label | None:
+    """The age group that a spreadsheet has turned into a date: 1-4 into 4 January or 1 April, 10-14 into October 2014.
+
+    A wrong reading cannot pass, since the groups must then follow each other without gap or overlap.
+    """
+    parts = _date_parts(cell)
+    if not parts:
+        return None
+    month, day, *years = parts
+    if day == 1 and years and years[0] % 100 in (14, 19) and years[0] % 100 - month in (4, 9):
+        day = years[0] % 100
+    first, last = sorted((month, day))
+    return (first, last - first + 1) if first and last - first in (3, 4, 5, 9, 13) else None
+
+
+def _date_parts(cell: Cell) -> tuple[int, ...]:
+    """Month, day and perhaps year, from a date, its serial number or its text. Month and day may be swapped."""
+    if is_number(cell) and 32_874 <= cell < 60_000 and cell % 1 == 0:
+        cell = _EXCEL_EPOCH + dt.timedelta(int(cell))
+    if isinstance(cell, dt.date):
+        return (cell.month, cell.day, cell.year) if cell.year >= 1990 else ()
+    text = words(cell)
+    if found := re.fullmatch(r"(20\d\d)-(\d\d)-(\d\d)([ t]00:00:00)?", text):
+        return int(found[2]), int(found[3]), int(found[1])
+    if found := re.fullmatch(r"(\d\d?)[/.](\d\d?)[/.](20\d\d)", text):
+        return max(int(found[1]), int(found[2])), min(int(found[1]), int(found[2])), int(found[3])
+    if found := re.fullmatch(r"(\d\d?)[-. ]+([a-z]{3,4})\.?|([a-z]{3,4})[-. ]+(\d\d?)", text):
+        months = (index for index, names in enumerate(vocabulary.MONTHS, 1) if re.match(names, found[2] or found[3]))
+        return next(((month, int(found[1] or found[4])) for month in months), ())
+    return ()
+
+
+@lru_cache(maxsize=4096, typed=True)
+def year(cell: Cell) -> Label | None:
+    """The first year and the length of a label.
+
+    >>> [year(label) for label in (2019, "2017-2019", "2022/24", "1914+", "2023*")]
+    [(2019, 0), (2017, 3), (2022, 3), (1914, 0), (2023, 0)]
+    """
+    if (first := _whole(cell, 1500, 2600)) is not None:
+        return first, UNSTATED
+    if isinstance(cell, dt.date) and (cell.month, cell.day) in ((1, 1), (6, 30), (7, 1), (12, 31)):
+        return cell.year, UNSTATED
+    found = _YEARS.fullmatch(_FOOTNOTE.sub("", words(cell)))
+    if not found or not 1500 <= (first := int(found[1])) <= 2600:
+        return None
+    if not found[2]:
+        return first, OLD_BORDERS if found[3] == "-" else UNSTATED
+    length = (int(found[2]) - first) % 100 if len(found[2]) == 2 else int(found[2]) - first
+    return (first, length + 1) if 0 <= length <= 30 else None
+
+
+def duration(cell: Cell) -> int | None:
+    """The policy year in a label such as 3, 'Duration 3' or 'Year 3'."""
+    found = re.fullmatch(rf"(?:{vocabulary.KEYS['duration']}|durations|dur\.?|year) ?(\d\d?)", words(cell))
+    return int(found[1]) if found else _whole(cell, 0, 100)
 
 
 def _whole(cell: Cell, least: int, most: int) -> int | None:
+    if isinstance(cell, str):
+        cell = re.sub(r"(?<=\d),0{1,2}$", "", cell.strip())
     value = number(cell)
     return int(value) if value is not None and value.is_integer() and least <= value <= most else None
-
-
-def _interval(cell: Cell, least: int, most: int) -> tuple[int, int] | None:
-    if (first := _whole(cell, least, most)) is not None:
-        return first, UNSTATED
-    if found := _RANGE.fullmatch(words(cell)):
-        first, last = (_whole(part, least, most) for part in found.groups())
-        if first is not None and last is not None and last >= first:
-            return first, last - first + 1
-    return None

@@ -1,161 +1,230 @@
-"""Find the table in a block of cells, and say what each value is.
+"""Find the tables in a block of cells, and say what each value is.
 
-Every layout is one case of the same thing: key columns label the rows, and the header labels each column of values.
-A tidy table has measures in its header, a grid has years or ages, and a Human Mortality Database file has sexes.
+Every layout is one case of the same thing. A value takes its labels from its row's key columns, then from its column's
+headers, then from the lines above its section. A tidy table has measures in its header, a grid has years or ages, and
+a Human Mortality Database file has sexes.
 """
 
-from collections.abc import Callable, Sequence
-from itertools import chain
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from xlmort.errors import XlmortError
-from xlmort.reading import corner, labels
-from xlmort.reading.cells import Block, Cell, describe, is_blank, is_error
-from xlmort.reading.dataset import UNNAMED, Dataset
-from xlmort.reading.numbers import number, numbers
-from xlmort.reading.records import ABSENT, Records
+from xlmort import limits
+from xlmort.errors import XlmortError, listing, quoted
+from xlmort.reading import anchors, labels, phrases, stubs, vocabulary
+from xlmort.reading.anchors import Anchor
+from xlmort.reading.cells import Block, Cell
+from xlmort.reading.columns import ULTIMATE, Columns, classify
+from xlmort.reading.dataset import Dataset
+from xlmort.reading.numbers import is_dash, parse
+from xlmort.reading.phrases import OTHER, UNNAMED, Tags
+from xlmort.reading.records import ABSENT, RATES, UNCLEAR, Records
+from xlmort.reading.sections import Outline, Table
 
-_TITLE_ROWS = 20
-_EXAMPLES = {
-    "age": "65, 1-4 or 110+",
-    "year": "2019 or 2015-2019",
-    "sex": "female, male or total",
-    "population": "a name",
-}
-
-
-def _name(cell: Cell) -> str | None:
-    return None if is_blank(cell) or is_error(cell) else f"{cell:g}" if isinstance(cell, float) else str(cell).strip()
-
-
-_PARSERS: dict[str, Callable[[Cell], Any]] = {
-    "age": labels.age,
-    "year": labels.year,
-    "sex": labels.sex,
-    "population": _name,
-}
+_DEFAULTS: Tags = {"age": (ABSENT, 0), "year": (ABSENT, 0), "sex": "", "population": "", "duration": ULTIMATE}
 
 
 def interpret(block: Block) -> Dataset:
-    """Read a tidy table, a grid either way round, or two bare columns."""
+    """Everything that a range or a sheet holds."""
     rows = block.rows
     if len(rows) < 2 or len(rows[0]) < 2:
         raise XlmortError(
             f"{block.name} is {'empty' if not rows else 'a single row or column'}; select the whole table with its "
             "ages and headers (for another formula's result, write its first cell with #, as in B5#)."
         )
-    header = next((index for index, row in enumerate(rows[:_TITLE_ROWS]) if _is_header(row)), None)
-    if header is None:
-        return _bare(block)
-    title = " ".join(cell for row in rows[:header] for cell in row if isinstance(cell, str))
-    head = rows[header]
-    keys: dict[str, int] = {}
-    for column, cell in enumerate(head):
-        if (name := labels.key(cell)) and keys.setdefault(name, column) != column:
-            raise XlmortError(f"There is a second {name} column at {block.place(header, column)}; remove one.")
-    measure, sex, marks = (None, None, {}) if keys else corner.read(head[0])
-    if not keys:
-        keys["age" if any(map(labels.year, head[1:])) else "year"] = 0
-    shared = {"measure": measure or labels.measure_in(title) or UNNAMED, "sex": sex or labels.sex_in(title) or ""}
-    others = [column for column in range(len(head)) if column not in keys.values()]
-    across = next(
-        (name for name in ("year", "age") if name not in keys and any(_PARSERS[name](head[c]) for c in others)), None
-    )
-    if across:
-        others = [column for column in others if not all(is_blank(row[column]) for row in rows[header:])]
-        columns = {c: shared | {across: _label(block, across, header, c)} for c in others}
-    else:
-        columns = _named_columns(head, others, shared)
-    return _dataset(block, header + 1, keys, columns, marks)
-
-
-def _is_header(row: list[Cell]) -> bool:
-    filled = [cell for cell in row[1:] if not is_blank(cell)]
-    if not filled or labels.age(row[0]) or labels.year(row[0]):
-        return False
-    if any(labels.key(cell) in ("age", "year") for cell in row):
-        return True
-    return 2 * sum(bool(labels.year(cell) or labels.age(cell)) for cell in filled) >= len(filled)
-
-
-def _named_columns(head: list[Cell], others: list[int], shared: dict[str, Any]) -> dict[int, dict[str, Any]]:
-    """Columns headed by a measure or a sex. A lone column is the values, whatever it is called."""
-    texts = [cell.strip() if isinstance(cell, str) else "" for cell in head]
-    counts = {"Dx": "deaths", "Ex": "exposure"} if {"Dx", "Ex"} <= set(texts) else {}
-    columns: dict[int, dict[str, Any]] = {}
-    for column in others:
-        if measure := counts.get(texts[column]) or labels.measure(head[column]):
-            columns[column] = shared | {"measure": measure}
-        elif sex := labels.sex(head[column]):
-            columns[column] = shared | {"sex": sex}
-    unknown = [column for column in others if column not in columns]
-    if len(unknown) == 1 and all(tags["measure"] == "exposure" for tags in columns.values()):
-        columns[unknown[0]] = shared
-    return columns
-
-
-def _bare(block: Block) -> Dataset:
-    rows = block.rows
-    if len(rows[0]) != 2:
+    found = anchors.find(rows)
+    if not found:
         raise XlmortError(
-            f"No header was found in {block.name}; give a table with headers such as age, year, deaths and exposure, "
+            f"No ages were found in {block.name}; give a table with headers such as age, year, deaths and exposure, "
             "a grid with years across the top, or just two columns of ages and values."
         )
-    headed = labels.age(rows[0][0]) is None and number(rows[0][1]) is None
-    measure = labels.measure(rows[0][1]) if headed else None
-    return _dataset(block, int(headed), {"age": 0}, {1: {"measure": measure or UNNAMED, "sex": ""}}, {})
+    outlines: list[Outline] = []
+    for anchor in found:
+        first = outlines[0].tables[0].sections[0].tags if outlines and outlines[0].tables else {}
+        outlines.append(Outline(block, anchor, first))
+    sheet = _Sheet(block, outlines)
+    for anchor, outline in zip(found, outlines, strict=True):
+        for table in outline.tables:
+            sheet.add(anchor, table)
+    return sheet.dataset()
 
 
-def _label(block: Block, kind: str, row: int, column: int) -> Any:
-    cell = block.rows[row][column]
-    if (label := _PARSERS[kind](cell)) is None:
-        raise XlmortError(
-            f"The {kind} in {block.place(row, column)} is {describe(cell)}; write it like {_EXAMPLES[kind]}."
+class _Sheet:
+    """Gathers the records of a sheet's tables."""
+
+    def __init__(self, block: Block, outlines: list[Outline]) -> None:
+        self._block = block
+        self._parts: dict[str, list[Records]] = defaultdict(list)
+        self._marks: dict[str, float] = {}
+        self._from_titles: set[str] = set()
+        self._notes = [note for outline in outlines for note in outline.notes]
+        sections = [section for outline in outlines for table in outline.tables for section in table.sections]
+        self._has_sections = len(sections) > 1
+        # A year in a title may be a table's name or a date of issue. It counts where it tells tables apart.
+        mentions = {section.tags.get("mention") for section in sections}
+        for section in sections if len(mentions) > 1 and None not in mentions else ():
+            section.tags = {"year": section.tags["mention"]} | section.tags
+        scales = {phrases.of_title(line).get("per") for outline in outlines for line in outline.footer} - {None}
+        self._footnoted_scale = scales.pop() if len(scales) == 1 else None
+        if any(re.search(r"\bcohort\b", labels.words(line)) for outline in outlines for line in outline.titles):
+            self._notes.append("The title speaks of cohorts, but any years are read as calendar years.")
+
+    def dataset(self) -> Dataset:
+        parts = {measure: Records.joined(records) for measure, records in self._parts.items()}
+        others = parts.pop(OTHER, None)
+        if not parts:
+            raise XlmortError(
+                f"No values were found in {self._block.name}; head their columns mx, qx, lx, dx, or deaths and exposure."
+            )
+        return Dataset(parts, self._marks, tuple(dict.fromkeys(self._notes)), others, frozenset(self._from_titles))
+
+    def add(self, anchor: Anchor, table: Table) -> None:
+        block, body = self._block, [row for section in table.sections for row in section.rows]
+        cells = list(zip(*map(block.rows.__getitem__, body), strict=True))
+        columns = classify(block, anchor, table.header, cells)
+        self._marks |= columns.marks
+        by_row = {kind: stubs.read(block, kind, column, cells[column], body) for kind, column in columns.keys.items()}
+        by_row["row"] = np.array(body)
+        names = stubs.names([cells[column] for column in columns.extras])
+        if names or self._has_sections:
+            titles = [section.name for section in table.sections for _ in section.rows]
+            by_row["row_name"] = np.array(names or titles, object)
+        self._note_repairs(anchor, columns, cells)
+        for chosen, tags, rows in self._groups(table, columns, by_row):
+            self._add_records(anchor, chosen, tags, rows, by_row, cells, columns)
+
+    def _note_repairs(self, anchor: Anchor, columns: Columns, cells: Sequence[Sequence[Cell]]) -> None:
+        if columns.left_out:
+            self._notes.append(f"Columns beside the grid are left out: {listing(map(quoted, columns.left_out), 5)}.")
+        ages = cells[anchor.column] if anchor.kind == "age" else self._block.rows[anchor.row]
+        dated = sorted(
+            filter(
+                None, (labels.age_from_date(cell) for cell in set(ages) if labels.age(cell) and labels.age(cell)[1] > 1)
+            )
+        )  # type: ignore[index]
+        if dated:
+            groups = listing(f"{first}-{first + width - 1}" for first, width in dated)
+            self._notes.append(f"Dates among the ages are read as the age groups {groups}.")
+        if any(tags.get("symbol") == "population" for tags in columns.values.values()):
+            self._notes.append("The population counts are taken as exposures, which suits mid-year counts.")
+
+    def _groups(
+        self, table: Table, columns: Columns, by_row: dict[str, NDArray[Any]]
+    ) -> Iterator[tuple[list[int], list[Tags], NDArray[Any]]]:
+        """Rectangles of one measure: their columns, each column's tags, and the positions of their rows."""
+        known = [tags for tags in columns.values.values() if tags.keys() - {"name", "mention", "per"}]
+        # A column with an unknown header is the values only where nothing else could be.
+        unknown = {} if all(tags.get("measure") in ("exposure", OTHER) for tags in known) else {"measure": OTHER}
+        start = 0
+        for section in table.sections:
+            rows = np.arange(start, start := start + len(section.rows))
+            if "year" in by_row and (summed := by_row["year"][rows, 1] == stubs.SUMMED[1]).any():
+                self._notes.append("Rows that sum over the years are left out.")
+                rows = rows[~summed]
+            named = by_row["measure"][rows] if "measure" in by_row else None
+            for name, own in ({"": {}} if named is None else stubs.measures(named)).items():
+                groups: dict[str, dict[int, Tags]] = defaultdict(dict)
+                for column, tags in columns.values.items():
+                    is_known = tags.keys() - {"name", "mention", "per"}
+                    merged = section.tags | columns.tags | ({} if is_known else unknown) | tags
+                    merged |= own | {"name": name} if name and merged.get("measure") != OTHER else {}
+                    if tags.get("measure") == UNNAMED and section.tags.get("measure") in RATES and not name:
+                        merged["measure"] = section.tags["measure"]
+                    if "measure" not in tags | own and "stated" not in merged:
+                        self._from_titles.add(merged.get("measure", UNNAMED))
+                    groups[merged.get("measure", UNNAMED)][column] = merged
+                for group in groups.values() if len(rows) else ():
+                    yield list(group), list(group.values()), rows if named is None else rows[named == name]
+
+    def _add_records(
+        self,
+        anchor: Anchor,
+        chosen: list[int],
+        tags: list[Tags],
+        rows: NDArray[Any],
+        by_row: dict[str, NDArray[Any]],
+        cells: Sequence[Sequence[Cell]],
+        columns: Columns,
+    ) -> None:
+        measure, count = tags[0].get("measure", UNNAMED), len(rows)
+        is_whole = count == len(by_row["row"])
+        picked = (
+            [cell for c in chosen for cell in cells[c]]
+            if is_whole
+            else [cells[c][r] for c in chosen for r in rows.tolist()]
         )
-    return label
+        parsed = parse(picked)
+        marks = self._decimal_marks(columns, cells) if parsed.unsure and not parsed.marks else ()
+        values, faulty = parsed.settled(marks or ())
+        if parsed.unsure and faulty[parsed.unsure[0]] and measure in (*RATES, "ex") and not marks and not parsed.marks:
+            values, faulty = parsed.settled("," if "," in picked[parsed.unsure[0]] else ".")
+        if measure != "deaths" and faulty.any():  # among deaths a dash may mean none
+            faulty = faulty & ~np.fromiter(map(is_dash, picked), bool, len(picked))
 
-
-def _row_labels(block: Block, kind: str, column: int, cells: Sequence[Cell], rows: Sequence[int]) -> NDArray[Any]:
-    """Each distinct label is parsed once."""
-    last_row = dict(zip(cells, rows, strict=True))
-    parsed = np.array(
-        [_label(block, kind, row, column) for row in last_row.values()],
-        object if kind in ("sex", "population") else np.int64,
-    )
-    position = {cell: index for index, cell in enumerate(last_row)}
-    return parsed[np.fromiter(map(position.__getitem__, cells), np.intp, len(cells))]
-
-
-def _dataset(
-    block: Block, start: int, keys: dict[str, int], columns: dict[int, dict[str, Any]], marks: dict[str, float]
-) -> Dataset:
-    rows = block.rows
-    body = [i for i in range(start, len(rows)) if type(rows[i][-1]) is float or not all(map(is_blank, rows[i]))]
-    if not columns or not body:
-        raise XlmortError(
-            f"No values were found in {block.name}; head their columns mx, qx, lx, dx, or deaths and exposure."
-        )
-    cells = list(zip(*map(rows.__getitem__, body), strict=True))
-    by_row = {kind: _row_labels(block, kind, column, cells[column], body) for kind, column in keys.items()}
-    measures = {}
-    for measure in dict.fromkeys(tags["measure"] for tags in columns.values()):
-        chosen = [column for column, tags in columns.items() if tags["measure"] == measure]
-        found = {}
-        for kind, absent in (("age", (ABSENT, 0)), ("year", (ABSENT, 0)), ("sex", ""), ("population", "")):
+        def labelled(kind: str, default: Any) -> NDArray[Any]:
             if kind in by_row:
-                found[kind] = np.concatenate([by_row[kind]] * len(chosen))
-            else:
-                tags = [columns[column].get(kind, absent) for column in chosen]
-                each = np.array(tags, object if absent == "" else np.int64)
-                same, shape = len(set(tags)) == 1, (len(tags) * len(body), *each.shape[1:])
-                found[kind] = np.broadcast_to(each[:1], shape) if same else each.repeat(len(body), axis=0)
-        values, faulty = numbers(list(chain.from_iterable(cells[column] for column in chosen)))
-        places = np.tile(np.array(body), len(chosen)), np.repeat(chosen, len(body))
-        (age, width), (year, period) = found["age"].T, found["year"].T
-        measures[measure] = Records(
-            block, values, faulty, *places, age, width, year, period, found["sex"], found["population"]
+                each = by_row[kind] if is_whole else by_row[kind][rows]
+                return each if len(chosen) == 1 else np.concatenate([each] * len(chosen))
+            labels = [each.get(kind, default) for each in tags]
+            held = np.array(
+                labels, object if isinstance(default, str) else type(default) if kind == "per" else np.int64
+            )
+            if len(set(labels)) == 1:
+                return np.broadcast_to(held[:1], (len(picked), *held.shape[1:]))
+            return held.repeat(count, axis=0)
+
+        found = {kind: labelled(kind, default) for kind, default in _DEFAULTS.items()}
+        per = self._scale(measure, labelled("per", 1.0), values, parsed.has_units)
+        age, issue = _select_ages(anchor, found["age"][:, 0], found["duration"])
+        self._parts[measure].append(
+            Records(
+                self._block,
+                values / per,
+                faulty,
+                labelled("row", 0),
+                np.repeat(chosen, count),
+                age,
+                found["age"][:, 1],
+                found["year"][:, 0],
+                found["year"][:, 1],
+                found["sex"],
+                found["population"],
+                issue,
+                per,
+                labelled("name", ""),
+                labelled("row_name", ""),
+            )
         )
-    return Dataset(measures, marks)
+
+    @staticmethod
+    def _decimal_marks(columns: Columns, cells: Sequence[Sequence[Cell]]) -> set[str]:
+        """What the table's other columns prove about its notation."""
+        return set().union(*(parse(cells[column]).marks for column in columns.values))
+
+    def _scale(self, measure: str, per: NDArray[Any], values: NDArray[Any], has_units: bool) -> NDArray[Any]:
+        """A title's `per 1,000` concerns the rates, and its `thousands` the counts."""
+        is_rate = measure in (*RATES, UNNAMED, OTHER)
+        if is_rate and self._footnoted_scale and (per == 1).all() and (values > 1).any() and measure != OTHER:
+            per = np.broadcast_to(float(self._footnoted_scale), per.shape)
+        applies = (
+            per > 1 if measure in RATES else per != 1 if is_rate else (per < 1) & (measure in ("deaths", "exposure"))
+        )
+        return np.where(applies, per, 1.0) if applies.any() and not has_units else np.broadcast_to(1.0, per.shape)
+
+
+def _select_ages(anchor: Anchor, age: NDArray[Any], duration: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Attained ages and ages at issue. A select table's rows may be either, and its first duration 0 or 1."""
+    select = duration != ULTIMATE
+    if not select.any():
+        return age, np.broadcast_to(ABSENT, age.shape)
+    first = int(duration[select].min())
+    elapsed = np.where(select, duration, duration.max() + 1) - min(first, 1)
+    if re.search(vocabulary.ATTAINED_AGE, anchor.name):
+        return age, np.where(select, np.where(age >= elapsed, age - elapsed, limits.AGE + 1), ABSENT)
+    if re.search(vocabulary.ISSUE_AGE, anchor.name):
+        return age + elapsed, np.where(select, age, ABSENT)
+    return age, np.full(age.shape, UNCLEAR)

@@ -1,22 +1,31 @@
 """Records: one measure's values in long form, each with its labels and the cell it came from."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from xlmort.errors import XlmortError, spans
+from xlmort.errors import XlmortError, listing, spans
 from xlmort.numerics.arrays import Flags, Floats, Ints
 from xlmort.reading.cells import Block, describe
 from xlmort.reading.labels import OPEN, UNSTATED
+from xlmort.reading.numbers import is_ambiguous, is_dash
 
 ABSENT = -1
+# The age at issue in a select table whose rows may be ages at issue or attained ages.
+UNCLEAR = -2
+RATES = ("mx", "qx", "improvement")
 
 
 @dataclass(frozen=True, eq=False)
 class Records:
-    """Parallel arrays. An absent age or year is ABSENT, and an absent sex or population is ''."""
+    """Parallel arrays. An absent age or year is ABSENT, and an absent sex or population is ''.
+
+    `issue` is a select rate's age at issue, and `per` what the printed value was divided by. The two names are
+    whatever else the headers and the row say, which may tell apart records with the same labels.
+    """
 
     source: Block
     value: Floats
@@ -29,6 +38,17 @@ class Records:
     period: Ints
     sex: NDArray[Any]
     population: NDArray[Any]
+    issue: Ints
+    per: Floats
+    column_name: NDArray[Any]
+    row_name: NDArray[Any]
+
+    @classmethod
+    def joined(cls, parts: Sequence["Records"]) -> "Records":
+        if len(parts) == 1:
+            return parts[0]
+        arrays = (np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)[1:])
+        return cls(parts[0].source, *arrays)
 
     def __len__(self) -> int:
         return len(self.value)
@@ -36,7 +56,10 @@ class Records:
     def where(self, keep: Flags) -> "Records":
         if keep.all():
             return self
-        return replace(self, **{field.name: getattr(self, field.name)[keep] for field in fields(self)[1:]})
+        kept = np.flatnonzero(keep)
+        arrays = {field.name: getattr(self, field.name) for field in fields(self)[1:]}
+        # An array without strides is one label repeated, and stays so.
+        return replace(self, **{name: a[kept] if a.strides[0] else a[: len(kept)] for name, a in arrays.items()})
 
     def place(self, index: int) -> str:
         labels = [f"age {self.age[index]}"] * int(self.age[index] != ABSENT)
@@ -48,10 +71,12 @@ class Records:
         if self.faulty.any():
             index = int(self.faulty.argmax())
             cell = self.source.rows[self.row[index]][self.column[index]]
-            raise XlmortError(
-                f"{measure} at {self.place(index)} is {describe(cell)}, not a number; "
-                "correct that cell, or leave it out with ages= or years=."
-            )
+            fault = "not a number; correct that cell, or leave it out with ages= or years="
+            if is_ambiguous(cell):
+                fault = "whose mark may be a decimal or a thousands separator; save the numbers without separators"
+            elif is_dash(cell):
+                fault = "which may mean none or unknown; put 0 there, or leave the cell blank"
+            raise XlmortError(f"{measure} at {self.place(index)} is {describe(cell)}, {fault}.")
 
     def matrix(self, measure: str, ages: Ints, years: Ints) -> Floats:
         """The values by age and year, NaN where there is no record. Refuses two records for one cell."""
@@ -59,7 +84,12 @@ class Records:
         cell = np.searchsorted(ages, self.age) * len(years) + np.searchsorted(years, self.year)
         counts = np.bincount(cell, minlength=len(ages) * len(years))
         if counts.max() > 1:
-            first, second = np.flatnonzero(cell == cell[(counts[cell] > 1).argmax()])[:2]
+            rivals = np.flatnonzero(cell == cell[(counts[cell] > 1).argmax()])
+            first, second = rivals[:2]
+            if names := self._telling_names(rivals):
+                raise XlmortError(
+                    f"{self.source.name} has more than one set of values ({listing(names, 20)}); choose with column=."
+                )
             raise XlmortError(
                 f"{measure} at {self.place(first)} is a duplicate: it is given again in "
                 f"{self.source.place(self.row[second], self.column[second])}; "
@@ -68,6 +98,14 @@ class Records:
         values = np.full(len(counts), np.nan)
         values[cell] = self.value
         return values.reshape(len(ages), len(years))
+
+    def _telling_names(self, rivals: Ints) -> list[str]:
+        for names in (self.column_name, self.row_name):
+            if len(distinct := list(dict.fromkeys(names[rivals].tolist()))) > 1 and all(distinct):
+                return distinct
+        columns = dict.fromkeys(self.column[rivals].tolist())
+        is_side_by_side = len(columns) > 1 and len(set(self.row[rivals].tolist())) == 1 and self.year[0] == ABSENT
+        return [f"column {self.source.left + column + 1}" for column in columns] if is_side_by_side else []
 
     def age_axis(self, stated_width: int | None) -> tuple[Ints, int, bool]:
         """The ages, the last one's width, and whether it is open. Refuses gaps and overlaps."""
@@ -78,6 +116,13 @@ class Records:
                 f"The label of {self.place(int(mixed.argmax()))} differs from that age's label elsewhere; "
                 "use the same age groups throughout, or choose years that do with years=."
             )
+        ranges = widths[:-1] > 1
+        if (
+            ranges.any() and (widths[:-1][ranges] == steps[ranges] + 1).all()
+        ):  # 0-1, 1-2: each ends where the next starts
+            widths = np.where(widths > 1, widths - 1, widths)
+        elif ages[:2].tolist() == [0, 1] and widths[0] == 2:  # 0-1, 1-4
+            widths[0] = 1
         expected = widths[:-1].copy()
         unstated = expected == UNSTATED
         if stated_width or not unstated.all():
@@ -108,7 +153,7 @@ class Records:
         """The years and the length of each period."""
         years = np.unique(self.year)
         step = int(np.gcd.reduce(np.diff(years)))
-        stated = stated_period or int(self.period.max())
+        stated = stated_period or max(int(self.period.max()), 0)
         # Three-year tables published every year, such as 2017-2019, are a yearly series.
         if stated:
             return years, min(stated, step) if step and step % stated else stated

@@ -3,44 +3,90 @@
 import io
 import re
 import zipfile
+from collections.abc import Callable
+from typing import TypeVar
 
-from python_calamine import CalamineError, CalamineWorkbook
+from python_calamine import CalamineWorkbook
 
+from xlmort import limits
 from xlmort.errors import XlmortError
 from xlmort.reading.cells import Rows
+from xlmort.reading.guards import ZIP_FAULTS
+
+Value = TypeVar("Value")
+
+# A sheet is unpacked into one rectangle, so a stray cell far out would fill the memory. A part of a sheet may be
+# chosen, which is why this is more than a range's limit.
+_SHEET_CELLS = 10 * limits.RANGE_CELLS
+_REMEDY = "delete the rows and columns beyond the table"
+_FILLED_CELL = re.compile(rb'<(?:\w+:)?c (?:[^>]*? )?r="([A-Za-z]{1,7})(\d{1,10})"[^>]*(?<!/)>')
+_ODS_TAG = re.compile(rb"<table:(table|table-row|table-cell|covered-table-cell)( [^>]*)?>")
 
 
 class Spreadsheet:
     def __init__(self, name: str, content: bytes) -> None:
         self._name = name
-        try:
-            self._book = CalamineWorkbook.from_filelike(io.BytesIO(_errors_as_text(content)))
-        except (CalamineError, zipfile.BadZipFile, OSError) as failure:
-            raise self._unreadable(failure) from None
+        self._book = self._guarded(lambda: CalamineWorkbook.from_filelike(io.BytesIO(self._prepared(content))))
         self.names = self._book.sheet_names
 
     def rows(self, sheet: str) -> Rows:
         """All cells from A1."""
+        found = self._guarded(lambda: self._book.get_sheet_by_name(sheet))
+        bottom, right = found.end or (0, 0)
+        limits.check(f"The sheet {sheet}", (bottom + 1) * (right + 1), _SHEET_CELLS, "cells", _REMEDY)
+        return self._guarded(lambda: found.to_python(skip_empty_area=False))
+
+    def is_empty(self, sheet: str) -> bool:
+        return self._guarded(lambda: self._book.get_sheet_by_name(sheet)).end is None
+
+    def _guarded(self, action: Callable[[], Value]) -> Value:
         try:
-            return self._book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
-        except CalamineError as failure:
-            raise self._unreadable(failure) from None
+            return action()
+        except (XlmortError, KeyboardInterrupt, SystemExit):
+            raise
+        except BaseException as failure:  # a damaged file can make the Rust reader panic, which is no Exception
+            cause = "it is damaged" if isinstance(failure, ZIP_FAULTS) else str(failure)[:80]
+            raise XlmortError(
+                f"{self._name} cannot be read as a workbook ({cause}); save it again as xlsx, without a password."
+            ) from None
 
-    def _unreadable(self, failure: Exception) -> XlmortError:
-        return XlmortError(
-            f"{self._name} cannot be read as a workbook ({failure}); save it again as xlsx, without a password."
-        )
+    def _prepared(self, content: bytes) -> bytes:
+        """calamine reads an error cell as a blank, which would pass for a missing value. As text it is refused."""
+        if not content.startswith(b"PK"):
+            return content
+        source, copy = zipfile.ZipFile(io.BytesIO(content)), io.BytesIO()
+        with zipfile.ZipFile(copy, "w") as target:
+            for name in source.namelist():
+                part = source.read(name)
+                extent = _ods_extent(part) if name == "content.xml" else _xlsx_extent(part)
+                limits.check(f"A sheet of {self._name}", extent, _SHEET_CELLS, "cells", _REMEDY)
+                target.writestr(
+                    name, re.sub(rb'(<(?:\w+:)?c [^>]*\bt=")e"', rb'\1str"', part) if b' t="e"' in part else part
+                )
+        return copy.getvalue()
 
 
-def _errors_as_text(content: bytes) -> bytes:
-    """calamine reads an error cell as a blank, which would pass for a missing value. As text it is refused."""
-    if not content.startswith(b"PK"):
-        return content
-    source, copy = zipfile.ZipFile(io.BytesIO(content)), io.BytesIO()
-    with zipfile.ZipFile(copy, "w") as target:
-        for name in source.namelist():
-            part = source.read(name)
-            target.writestr(
-                name, re.sub(rb'(<(?:\w+:)?c [^>]*\bt=")e"', rb'\1str"', part) if b' t="e"' in part else part
-            )
-    return copy.getvalue()
+def _xlsx_extent(part: bytes) -> int:
+    cells = _FILLED_CELL.findall(part) if b"sheetData" in part else []
+    if not cells:
+        return 0
+    letters = max({letters.upper() for letters, _ in cells}, key=lambda name: (len(name), name))
+    return max(int(row) for _, row in cells) * sum((code - 64) * 26**at for at, code in enumerate(reversed(letters)))
+
+
+def _ods_extent(part: bytes) -> int:
+    """Rows and cells come with a count of repeats, so a few bytes can stand for any number."""
+    largest = row = column = width = 0
+    for tag, attributes in _ODS_TAG.findall(part):
+        repeats = re.search(rb'-repeated="(\d{1,18})"', attributes)
+        count = int(repeats[1]) if repeats else 1
+        if tag == b"table":
+            row = width = 0
+        elif tag == b"table-row":
+            row, column = row + count, 0
+        else:
+            column += count
+            if b"value-type" in attributes:
+                width = max(width, column)
+                largest = max(largest, row * width)
+    return largest

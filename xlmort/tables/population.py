@@ -79,12 +79,15 @@ class Population:
                 self.refuse(values < 0, f"{name} is negative", "correct that cell", values)
                 self.refuse(values > 1e15, f"{name} is too large", "correct that cell", values)
         if self.measure == "qx":
-            remedy = "correct it, or divide by 1,000 if the table is per thousand"
+            remedy = "correct it, or say per=1000 if the table is per thousand"
             self.refuse(self.values > 1, "qx is above 1", remedy, self.values)
         if self.measure == "mx":
             # One or two lives at the oldest ages can give any rate; below them such a rate is a slip of scale.
-            remedy = "correct it, or divide by 1,000 if the rates are per thousand"
-            self.refuse((self.values > 2) & (self.ages < 80)[:, None], "mx is above 2", remedy, self.values)
+            remedy = "correct it, or say per=1000 if the rates are per thousand"
+            is_usual = 2 * (self.values > 2).sum() > (self.values >= 0).sum() > 3
+            self.refuse(
+                (self.values > 2) & ((self.ages < 80) | is_usual)[:, None], "mx is above 2", remedy, self.values
+            )
 
     def _as_probabilities(self) -> "Population":
         qx, end = self.values, self.end

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from xlmort.errors import XlmortError
-from xlmort.reading.files import checked_bytes
+from xlmort.reading.guards import checked_bytes
 from xlmort.workbook import hosts
 from xlmort.workbook.book import Book
 from xlmort.workbook.evaluation import Evaluation, Failure

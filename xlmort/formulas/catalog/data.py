@@ -1,5 +1,6 @@
 """MORT_DATA and MORT_SAMPLE."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -32,8 +33,8 @@ def _surfaces(request: Request) -> list[Surface]:
     )
     surfaces = []
     for choice in choices or [inputs.choice(request)]:
-        surface = dataset.surface(choice, (*MEASURES, "ex", "improvement"))
-        if surface.measure in MEASURES:
+        surface = dataset.surface(choice, (*MEASURES, "ex", "improvement", "exposure"))
+        if surface.measure in MEASURES and (surface.measure != "deaths" or "exposure" in surface.labels):
             surface.to_population().select(choice.ages, choice.years)
         surfaces.append(surface)
     return surfaces
@@ -131,7 +132,10 @@ FORMULAS = (
             Output("exposure", "Exposures by age and year.", _grid),
             Output("summary", "What was read, each repair, the data's fingerprint, the version.", _summary),
         ),
-        inputs.DATA_OPTIONS,
+        (
+            replace(inputs.INPUT, kind=kinds.choice(*MEASURES, "exposure", "ex", "improvement")),
+            *inputs.DATA_OPTIONS[1:],
+        ),
         Call("MORT_DATA", Call("MORT_SAMPLE", "male"), None, "table", "years=2019; ages=60-69"),
     ),
     Formula(

@@ -1,0 +1,123 @@
+"""Where a sheet's tables are: the column of ages or years that each hangs on, or its row of ages."""
+
+import re
+from dataclasses import dataclass
+
+from xlmort.reading import labels, phrases, vocabulary
+from xlmort.reading.cells import Cell, Rows, is_blank
+from xlmort.reading.numbers import is_numeric
+
+_TITLE_ROWS = 200
+_HEADER_ROWS = 12
+
+
+@dataclass(frozen=True)
+class Anchor:
+    """`kind` is what `column` holds, `age` or `year`; or `across` if ages run along `row`, after that column.
+
+    The table's rows lie below `row`, and its columns in `span`. `name` is the column's header, if it has one.
+    """
+
+    kind: str
+    column: int
+    row: int
+    span: range
+    name: str = ""
+
+
+def find(rows: Rows) -> list[Anchor]:
+    """One anchor for each table that stands side by side; none if there are no ages or years."""
+    everything = range(len(rows[0]))
+    top = rows[: _TITLE_ROWS + _HEADER_ROWS]
+    for index, row in enumerate(top[:_TITLE_ROWS]):
+        if columns := [column for column in everything if _heads_ages(top, index, column)]:
+            return _side_by_side(top, index, columns)
+        if (column := _ages_across(top, index)) is not None:
+            return [Anchor("across", column, index, everything)]
+        for column, cell in enumerate(row):
+            if type(cell) is str and labels.key(cell) == "year" and any(map(labels.year, _below(top, index, column))):
+                below = range(index + 1, min(index + 4, len(top)))
+                if not any(_heads_ages(top, lower, other) for lower in below for other in everything):
+                    return [Anchor("year", column, index, everything)]
+        if index + 1 < len(top) and all(
+            sum(map(is_numeric, near)) > 2 and labels.age(near[0]) for near in top[index : index + 2]
+        ):
+            break  # the body has begun
+    return _unheaded(top, everything)
+
+
+def names_ages(cell: Cell) -> bool:
+    if not isinstance(cell, str) or "=" in cell:
+        return False
+    text = labels.words(cell)
+    mentioned = len(text) < 60 and re.search(rf"(?<![a-z])({vocabulary.AGE_WORDS})(?![a-z])", text)
+    return labels.key(cell) == "age" or bool(
+        mentioned and "measure" not in phrases.of_header(cell) and not labels.age(cell)
+    )
+
+
+def _below(rows: Rows, row: int, column: int) -> list[Cell]:
+    return [cells[column] for cells in rows[row + 1 : row + _HEADER_ROWS]]
+
+
+def _filled(row: list[Cell]) -> int:
+    return sum(not is_blank(cell) for cell in row)
+
+
+def _heads_ages(rows: Rows, row: int, column: int) -> bool:
+    cell = rows[row][column]
+    if type(cell) is not str or not names_ages(cell) or labels.is_total(cell):
+        return False
+    if labels.key(cell) != "age" and _filled(rows[row]) < 2:  # a title that mentions age
+        return False
+    below = [cell for cell in _below(rows, row, column) if labels.age(cell) or labels.year(cell) or names_ages(cell)]
+    # A metadata line such as "Axis: Age" has a number under it too, but not a run of them beside other numbers.
+    in_metadata = column > 0 and str(rows[row][column - 1]).rstrip().endswith(":")
+    return any(map(labels.age, below)) and not in_metadata and _ages_across(rows, row) != column
+
+
+def _ages_across(rows: Rows, row: int) -> int | None:
+    """The last column before a row of ages, if the rows under it are labelled with something other than ages."""
+    cells = rows[row]
+    first = next((column for column, cell in enumerate(cells[:12]) if labels.age(cell)), 0)
+    if not first or any(map(is_numeric, cells[:first])):
+        return None
+    ages = [labels.age(cell) for cell in cells[first:] if not is_blank(cell)]
+    if 4 * ages.count(None) > len(ages) or len(set(ages) - {None}) < 2:
+        return None
+    under = [lower for lower in rows[row + 1 : row + 6] if any(map(is_numeric, lower[first:]))]
+    stubs = [cell for lower in under for cell in lower[:first]]
+    if any(labels.age(lower[first - 1]) for lower in under) or str(cells[first - 1]).endswith(":"):
+        return None
+    known = any(labels.year(cell) or {"measure", "sex"} & phrases.of_header(cell).keys() for cell in stubs)
+    return first - 1 if known or (under and names_ages(cells[first - 1])) else None
+
+
+def _side_by_side(rows: Rows, row: int, columns: list[int]) -> list[Anchor]:
+    """Columns of ages with the same header start new tables. Of differently headed ones, the plainest is the ages."""
+    head = rows[row]
+
+    def rank(column: int) -> tuple[bool, bool, int]:
+        text = labels.words(head[column])
+        is_aside = re.search(rf"^x$|\b(code|id|span|width|end|to)\b|{vocabulary.ATTAINED_AGE}", text)
+        return bool(is_aside), not any(isinstance(cell, str) for cell in _below(rows, row, column)), column
+
+    name = labels.words(head[min(columns, key=rank)])
+    columns = [column for column in columns if labels.words(head[column]) == name]
+    # Keys that precede the first table's ages precede the others' too.
+    lead = columns[0] if all(head[column - columns[0] : column] == head[: columns[0]] for column in columns) else 0
+    starts = [0, *(column - lead for column in columns[1:]), len(head)]
+    spans = [range(start, end) for start, end in zip(starts, starts[1:], strict=False)]
+    return [
+        Anchor("age", column, row, span, name) for column, span in zip(columns, spans, strict=True) if len(span) > 1
+    ]
+
+
+def _unheaded(rows: Rows, span: range) -> list[Anchor]:
+    """The first column that holds ages in most of the rows that have numbers after it."""
+    for column in span[:-1][:6]:
+        body = [row[column] for row in rows if any(map(is_numeric, row[column + 1 :]))]
+        ages = [age for age in map(labels.age, body) if age]
+        if ages and 2 * len(ages) >= len(body) and (len(set(ages)) > 1 or len(rows) == 2):
+            return [Anchor("age", column, -1, span)]
+    return []

@@ -1,0 +1,232 @@
+"""What each column of a table is: a key that labels the rows, or values with the tags of their headers."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from xlmort.reading import corner, labels, phrases, vocabulary
+from xlmort.reading.anchors import Anchor, names_ages
+from xlmort.reading.cells import Block, Cell, is_blank, text_of
+from xlmort.reading.numbers import is_missing, is_numeric, parse
+from xlmort.reading.phrases import OTHER, UNNAMED, Tags
+from xlmort.reading.sections import unreadable
+
+PARTS = " / "
+ULTIMATE = -1
+_AXES = ("year", "age", "duration")
+
+
+@dataclass
+class Columns:
+    """`keys` holds the column of each of age, year, sex, population, duration and measure. `extras` are other labels.
+
+    A value column's tags have its `name`. `tags` and `marks` are what the corner cell says.
+    """
+
+    keys: dict[str, int] = field(default_factory=dict)
+    extras: list[int] = field(default_factory=list)
+    values: dict[int, Tags] = field(default_factory=dict)
+    tags: Tags = field(default_factory=dict)
+    marks: dict[str, float] = field(default_factory=dict)
+    left_out: list[str] = field(default_factory=list)
+
+
+def classify(block: Block, anchor: Anchor, header: list[int], cells: Sequence[Sequence[Cell]]) -> Columns:
+    """`cells` are the table's data, column by column."""
+    found = Columns()
+    if anchor.kind != "across":
+        found.keys[anchor.kind] = anchor.column
+    others = [column for column in anchor.span if column not in found.keys.values()]
+    for column in others:
+        heads = [block.rows[row][column] for row in header]
+        is_stub = anchor.kind == "across" and column <= anchor.column
+        role = _role(heads, cells[column], is_stub)
+        if role == "values":
+            found.values[column] = {}
+        elif role and role != "extra" and role not in found.keys:
+            found.keys[role] = column
+        elif role:
+            found.extras.append(column)
+    _read_headers(block, anchor, header, found)
+    _read_corner(block, anchor, header, found)
+    _settle_symbols(found, cells)
+    _keep_to_the_axis(block, anchor, header, found)
+    return found
+
+
+def _role(heads: list[Cell], cells: Sequence[Cell], is_stub: bool) -> str | None:
+    """A key's name, `extra`, `values`, or None for a column with nothing in it."""
+    key = next(filter(None, map(labels.key, reversed(heads))), None)
+    is_measure = any(phrases.of_header(head).get("measure") for head in heads if labels.key(head) is None)
+    has_numbers = any(map(is_numeric, cells))
+    if not is_stub and has_numbers and (is_measure or not key):
+        return "values"
+    distinct = [cell for cell in dict.fromkeys(cells) if not is_blank(cell)]
+    if not is_stub and not (key and distinct) and heads and not is_blank(heads[-1]):
+        last = phrases.of_header(heads[-1])
+        if last.keys() & {"measure", "year", "sex"} or labels.age(heads[-1]):
+            if all(map(is_missing, distinct)) or not any(map(_names_measure, distinct)):
+                return "values"
+    if not distinct:
+        return None
+    if key == "population" and all(is_numeric(cell) or is_missing(cell) for cell in distinct):
+        return "values"
+    if 2 * sum(labels.year(cell) is not None for cell in distinct) > len(distinct):
+        return "year"
+    if key == "year" and labels.words(heads[-1]) != "year":
+        key = None
+    if key in ("year", "sex", "population", "duration") and not (is_stub and any(map(_names_measure, distinct))):
+        return key
+    if has_numbers and not is_stub:
+        return "extra" if key else "values"
+    if all(map(labels.sex, distinct)):
+        return "sex"
+    return "measure" if any(map(_names_measure, distinct[:100])) else "extra"
+
+
+def _names_measure(cell: Cell) -> bool:
+    return phrases.of_header(cell).get("measure", OTHER) not in (OTHER, UNNAMED)
+
+
+def _read_headers(block: Block, anchor: Anchor, header: list[int], found: Columns) -> None:
+    columns = list(found.values)
+    names: dict[int, list[str]] = {column: [] for column in columns}
+    for position, row in enumerate(header):
+        stub = next(filter(None, map(labels.key, block.rows[row][anchor.span.start : anchor.column + 1])), None)
+        lower = [tuple(block.rows[below][column] for below in header[position + 1 :]) for column in columns]
+        for column, cell in zip(columns, _spread(block.rows[row], anchor, columns, lower), strict=True):
+            if not is_blank(cell):
+                names[column].append(text_of(cell))
+                found.values[column] |= _tags(cell, anchor, row, stub)
+    for column, parts in names.items():
+        found.values[column]["name"] = PARTS.join(parts) or f"column {block.left + column + 1}"
+    mentions = {tags.get("mention") for tags in found.values.values() if tags.get("measure") != OTHER} - {None}
+    if len(mentions) > 1 and not any("year" in tags for tags in found.values.values()):
+        for tags in found.values.values():
+            tags |= {"year": tags["mention"]} if "mention" in tags else {}
+    timed = [tags for tags in found.values.values() if "duration" in tags]
+    if len(timed) < 2 or len({(tags.get("measure"), tags.get("sex"), tags["duration"]) for tags in timed}) < len(timed):
+        timed = []
+    if len({tags.get("measure") for tags in timed}) > 1 or len({tags["duration"] for tags in timed}) == len(
+        {tags.get("sex") for tags in timed}
+    ):
+        timed = []  # the numbers count the columns
+    for tags in found.values.values() if not timed else ():
+        tags.pop("duration", None)
+
+
+def _spread(row: list[Cell], anchor: Anchor, columns: list[int], lower: list[tuple[Cell, ...]]) -> list[Cell]:
+    """A header row over `columns`. A label above others stands for its group, whether merged, centred or at the left."""
+    own = [row[column] for column in columns]
+    if not any(map(is_blank, own)) or not lower or not lower[0]:
+        return own
+    starts, seen = [0], set()
+    for index, under in enumerate(lower):
+        if under in seen:
+            starts.append(index)
+            seen.clear()
+        seen.add(under)
+    edges = [columns[0], *(columns[start - 1] + 1 for start in starts[1:]), anchor.span.stop]
+    groups = [[cell for cell in row[a:b] if not is_blank(cell)] for a, b in zip(edges, edges[1:], strict=False)]
+    if len(groups) > 1 and all(len(group) == 1 for group in groups):
+        sizes = [end - start for start, end in zip(starts, [*starts[1:], len(columns)], strict=True)]
+        return [group[0] for group, size in zip(groups, sizes, strict=True) for _ in range(size)]
+    if sum(not is_blank(cell) for cell in own) == 1 and any(phrases.of_header(cell).keys() == {"per"} for cell in own):
+        return own
+    spread, last = [], row[anchor.column] if labels.sex(row[anchor.column]) else None
+    for cell, under in zip(own, lower, strict=True):
+        is_group = not all(map(is_blank, under))
+        spread.append(last if is_blank(cell) and is_group else cell)
+        last = last if is_blank(cell) else cell if is_group else None
+    return spread
+
+
+def _tags(cell: Cell, anchor: Anchor, row: int, stub: str | None) -> Tags:
+    if anchor.kind == "across":
+        if row == anchor.row:
+            return {"age": age} if (age := labels.age(cell)) else {}
+        if stub == "population":
+            return {"population": text_of(cell)}
+    elif anchor.kind == "age":
+        if (duration := labels.duration(cell)) is not None:
+            return {"duration": duration}
+        if re.fullmatch(rf"{vocabulary.ULTIMATE}|(durations? |dur\.? )?\d\d? ?\+", labels.words(cell)):
+            return {"duration": ULTIMATE}
+    return phrases.of_header(cell)
+
+
+def _read_corner(block: Block, anchor: Anchor, header: list[int], found: Columns) -> None:
+    for row in header:
+        cell = block.rows[row][anchor.column]
+        if not isinstance(cell, str) or labels.key(cell) or names_ages(cell):
+            continue
+        if "=" in cell or phrases.measure(cell):
+            measure, sex, found.marks = corner.read(cell)
+            found.tags |= {"stated": True} | ({"measure": measure} if measure else {}) | ({"sex": sex} if sex else {})
+        else:
+            found.tags |= {name: value for name, value in phrases.of_title(cell).items() if name != "year"}
+
+
+def _settle_symbols(found: Columns, cells: Sequence[Sequence[Cell]]) -> None:
+    """Some symbols mean different things in different company: Dx is deaths, life-table deaths or a commutation."""
+    symbols = {tags.get("symbol", "") for tags in found.values.values()}
+    measures = {tags.get("measure") for tags in found.values.values()}
+    lowered = {symbol.lower() for symbol in symbols}
+    has_exposure = any(
+        t.get("measure") == "exposure" and t.get("symbol") != "population" for t in found.values.values()
+    )
+    for column, tags in list(found.values.items()):
+        symbol = tags.get("symbol", "")
+        letter = symbol[-2:-1]
+        if symbol == "population" and (has_exposure or ("deaths" not in measures and _are_codes(cells[column]))):
+            del found.values[column]
+            found.keys |= {"population": column} if _are_codes(cells[column]) and "population" not in found.keys else {}
+        elif lowered & {"nx", "cx"} and "dx" in lowered and (symbol.lower() == "mx" or symbol in ("Dx", "DX")):
+            tags["measure"] = OTHER
+        elif letter == "L":
+            radix = _largest(cells[column])
+            is_round = radix > 0 and math.log10(radix) % 1 == 0
+            tags["measure"] = "lx" if is_round and not symbols & {"lx", "nlx"} else "Lx"
+        elif symbol == "nNx" or (letter in ("e", "E") and _largest(cells[column]) > 150) or (letter == "E" and "Dx" in symbols and not measures & {"lx", "qx"}):
+            tags["measure"] = "exposure"
+        elif symbol in ("qx", "qy", "lx", "ly") and f"{letter}y" in symbols:  # x is a man's age, y a woman's
+            tags.setdefault("sex", "female" if symbol[1] == "y" else "male")
+    measures = {tags.get("measure") for tags in found.values.values()}
+    for tags in found.values.values() if "exposure" in measures and "deaths" not in measures else ():
+        if tags.get("measure") == "dx" and ("lx" not in measures or "D" in tags.get("symbol", "")):
+            tags["measure"] = "deaths"
+
+
+def _are_codes(cells: Sequence[Cell]) -> bool:
+    return 3 * len(set(cells)) <= len(cells)
+
+
+def _largest(cells: Sequence[Cell]) -> float:
+    values, _ = parse(cells[:500]).settled(
+        ",." if any("," in cell for cell in cells[:500] if type(cell) is str) else ""
+    )
+    if not (values == values).any():
+        values, _ = parse(cells[:500]).settled(".")
+    return float(values[values == values].max(initial=0))
+
+
+def _keep_to_the_axis(block: Block, anchor: Anchor, header: list[int], found: Columns) -> None:
+    """In a grid every column of values has its year, age or duration. The rest are labels, sums or mistakes."""
+    for axis in _AXES:
+        along = [column for column, tags in found.values.items() if axis in tags and tags.get("measure") != OTHER]
+        for column in sorted(found.values.keys() - along) if along and axis not in found.keys else ():
+            tags, cell = found.values.pop(column), block.rows[header[-1]][column]
+            is_aside = tags.get("measure") == OTHER or labels.is_total(cell) or names_ages(cell)
+            is_slip = is_blank(cell) or not isinstance(cell, str) or (len(cell) < 12 and re.search(r"\d", cell))
+            if not is_aside and (along[0] < column < along[-1] or (is_slip and column > anchor.column)):
+                raise unreadable(block, axis, header[-1], column)
+            if column < along[0] and "measure" not in tags:
+                found.extras.append(column)
+            else:
+                found.left_out.append(tags["name"])
+    unnamed = [column for column, tags in found.values.items() if not tags.keys() - {"name", "mention"}]
+    if len(unnamed) < len(found.values) or any(column > anchor.column for column in unnamed):
+        for column in [column for column in unnamed if column < anchor.column]:
+            del found.values[column]
+            found.extras.append(column)

@@ -1,0 +1,125 @@
+"""What a header or a title says about the values under it: their measure, sex, year and scale."""
+
+import re
+from functools import lru_cache
+from typing import Any
+
+from xlmort.reading import labels, vocabulary
+from xlmort.reading.cells import Cell
+
+# Values that nothing names, and values that are known to be no measure.
+UNNAMED, OTHER = "value", "other"
+
+# `measure`, `symbol`, `sex`, `year`, `per`, and `mention` for a year among other words. Cached, so never changed.
+Tags = dict[str, Any]
+
+_SYMBOLS = {"qx": "qx", "qy": "qx", "mx": "mx", "lx": "lx", "ly": "lx", "dx": "dx", "ex": "ex", "ax": "ax", "tx": "Tx"}
+_SYMBOL = re.compile(
+    r"(?<![a-z'])(n|\d{0,2})([qmldetapnc])[°o0]?[(\[]?(x|(?<=[ql])y|(?<=[ql]\()y)(?:, ?[nx][ +1]*)?[)\]]?[°o]?(?![a-z])",
+    re.IGNORECASE,
+)
+_POWER = r"1[,. ']?000[,. ']?000|100[,. ']?000|10[,. ']?000|1[,. ']?000|100"
+_PER = re.compile(rf"(?:(?<![a-z])(?:{vocabulary.PER}):?|[/*×]) ?({_POWER})(?![.,]?\d)|^({_POWER}) ?[*×]? ?n?[qm]")
+
+
+def _has(pattern: str, text: str) -> bool:
+    return re.search(rf"(?<![a-z])(?:{pattern})(?![a-z])", text) is not None
+
+
+def measure(cell: Cell) -> str | None:
+    """The measure that a cell names and does nothing else. Lx (years lived) and lx (survivors) differ by case."""
+    text = labels.words(cell)
+    if text in _SYMBOLS:
+        return "Lx" if cell.strip() == "Lx" else _SYMBOLS[text]
+    named = (name for name, pattern in vocabulary.MEASURES.items() if re.fullmatch(pattern, text))
+    return next((name for name in named if name not in (UNNAMED, OTHER)), None)
+
+
+@lru_cache(maxsize=4096, typed=True)
+def of_header(cell: Cell) -> Tags:
+    """The tags of one header cell.
+
+    >>> of_header("Sterbewahrscheinlichkeit [q(x)], Frauen, je 1 000")
+    {'sex': 'female', 'per': 1000, 'measure': 'qx', 'symbol': 'qx'}
+    """
+    if year := labels.year(cell):
+        return {"year": year}
+    if not isinstance(cell, str):
+        return {}
+    if sex := labels.sex(cell):
+        return {"sex": sex}
+    # CamelCase and R's dotted names are words too.
+    spaced = re.sub(r"(?<=[a-z]{3})(?=[A-Z][a-z])|(?<=[a-z]{2})\.(?=[A-Za-z])", " ", labels.plain(cell))
+    text = spaced.casefold()
+    tags, named = _common(text), _named(text)
+    symbol = _SYMBOL.search(re.sub(r"(?<![A-Za-z])([qmldeLT]) x\b", r"\1x", spaced))
+    if named[:1] == [OTHER]:
+        tags["measure"] = OTHER
+    elif symbol:
+        name = symbol[2] + symbol[3].lower()
+        tags |= {"measure": _SYMBOLS.get(name.lower(), OTHER), "symbol": "n" * bool(symbol[1]) + name}
+    elif named:
+        tags["measure"] = _as_rate(named[0], tags, text)
+    elif _has(vocabulary.HEADCOUNT, text) and "per" not in tags:
+        tags |= {"measure": "exposure", "symbol": "population"}
+    elif text == "q":
+        tags["measure"] = "qx"
+    if "sex" not in tags and (suffix := re.search(r" \(?(m|f|w|total)\)?$", text)) and len(tags) > 0:
+        tags["sex"] = labels.sex(suffix[1])
+    return tags
+
+
+@lru_cache(maxsize=1024)
+def of_title(line: str) -> Tags:
+    """The tags of a line above a table, or between its sections. What it says twice over, it does not say."""
+    if labels.year(line) or labels.sex(line):
+        return of_header(line)
+    text = labels.words(line)
+    tags, named = _common(text), [name for name in _named(text) if name != OTHER]
+    named += {_SYMBOLS[found] for found in re.findall(r"\b(?:qx|mx|lx)\b", re.sub(r"\(x\)", "x", text))} - set(named)
+    if len(named) > 1 and UNNAMED in named:
+        named.remove(UNNAMED)
+    if len(named) == 1:
+        tags["measure"] = _as_rate(named[0], tags, text)
+    elif named:
+        tags["measure"] = UNNAMED
+    elif re.fullmatch(rf"(mid-year |male |female )?({vocabulary.HEADCOUNT})\W*( by .*| estimates.*|\w*males?)?", text):
+        tags["measure"] = "exposure"
+    if factor := re.fullmatch(r"scaling factor:? ([1-6])", text):
+        tags["per"] = 10 ** int(factor[1])
+    return tags
+
+
+def _named(text: str) -> list[str]:
+    """The measures mentioned, narrowest first. Words count once: `death rates` are not `rates` as well."""
+    found = []
+    for name, pattern in vocabulary.MEASURES.items():
+        text, count = re.subn(rf"(?<![a-z])(?:{pattern})(?![a-z])", "|", text)
+        found += [name] * bool(count)
+    return found
+
+
+def _as_rate(name: str, tags: Tags, text: str) -> str:
+    """Deaths per 1,000 are a rate, and a rate per 1,000 people is a central one."""
+    if name in ("deaths", UNNAMED) and tags.get("per", 0) > 1:
+        return (
+            "mx" if _has(rf"000 ({vocabulary.HEADCOUNT}|person.years)", re.sub(r"\d(?=\d{3})", "", text)) else UNNAMED
+        )
+    return name
+
+
+def _common(text: str) -> Tags:
+    tags: Tags = {}
+    sexes = [name for name, pattern in vocabulary.SEXES.items() if _has(pattern, text)]
+    if sexes:
+        tags["sex"] = sexes[0] if len(sexes) == 1 else ""
+    scales: set[float] = {int(re.sub(r"\D", "", after or before)) for after, before in _PER.findall(text)}
+    scales |= {per for per, pattern in vocabulary.SCALES.items() if _has(pattern, text)}
+    if len(scales) == 1:
+        tags["per"] = scales.pop()
+    elif not scales and _has(vocabulary.THOUSANDS, text):
+        tags["per"] = 0.001
+    years = {labels.year(found) for found in re.findall(r"(?<![\d.,])\d{4}(?: ?[-/] ?(?:\d{4}|\d\d))?(?!\d)", text)}
+    if len(years) == 1 and None not in years:
+        tags["mention"] = years.pop()
+    return tags

@@ -1,0 +1,112 @@
+"""The stated treatments of one population's records. Each one that applies leaves a note."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from xlmort.errors import XlmortError, listing, spans
+from xlmort.reading.labels import AND_UNDER, OLD_BORDERS, OPEN, UNSTATED
+from xlmort.reading.records import ABSENT, UNCLEAR, Records
+
+
+def repaired(records: Records, measure: str, notes: list[str]) -> Records:
+    _refuse_select(records)
+    _check_scale(records, measure, notes)
+    if (old := records.period == OLD_BORDERS).any():
+        old &= np.isin(records.year, records.year[~old])
+        records = _without(
+            records, old, f"Of two rows for {spans(records.year[old])}, the new borders' is used.", notes
+        )
+    if records.width.any():
+        records = _without_subtotals(_youngest(records, measure, notes), notes)
+    return _without_repeats(records, notes)
+
+
+def _without(records: Records, dropped: np.ndarray, note: str, notes: list[str]) -> Records:
+    notes += [note] * bool(dropped.any())
+    return records.where(~dropped)
+
+
+def _refuse_select(records: Records) -> None:
+    if (records.issue == UNCLEAR).any():
+        raise XlmortError(
+            f"{records.source.name} is a select table, whose rows may be ages at issue or attained ages; "
+            "head them 'issue age' or 'attained age', or take one column with column=."
+        )
+    if (select := records.issue != ABSENT).any():
+        ultimate = "" if select.all() else ", or issue_age=ultimate"
+        ages = spans(records.issue[select & ~np.isnan(records.value)])
+        raise XlmortError(f"{records.source.name} is a select table; choose with issue_age= (one of {ages}){ultimate}.")
+
+
+def _check_scale(records: Records, measure: str, notes: list[str]) -> None:
+    """A label such as `per 1,000` may belong to another column, or to a number format."""
+    for per in np.unique(records.per[records.per != 1]).tolist():
+        scaled = records.where((records.per == per) & ~np.isnan(records.value))
+        largest = np.abs(scaled.value).max(initial=0) * per
+        # Death rates pass 1 in 1,000 before age 65 and 1 in 100 before 85; improvements pass 0.1% a year.
+        is_old = len(scaled) and scaled.age.max() >= (65 if per >= 1000 else 85)
+        if per > 1 and (0 < largest < 0.1 if measure == "improvement" else is_old and largest <= 1):
+            raise XlmortError(
+                f"{measure} is said to be per {per:,.0f}, but its largest value is {largest:.3g}; "
+                "say per=1 if the values are plain rates."
+            )
+        notes.append(f"{measure} is divided by {per:,.0f}." if per > 1 else f"{measure} is given in thousands.")
+
+
+def _youngest(records: Records, measure: str, notes: list[str]) -> Records:
+    """`≤ 20` pools the ages to 20 in counts and among age groups. Before single ages, a rate so labelled is age 20's."""
+    under = records.width == AND_UNDER
+    if not under.any():
+        return records
+    if measure in ("deaths", "exposure", "lx", "dx") or (records.width > 2).any():
+        return replace(
+            records, age=np.where(under, 0, records.age), width=np.where(under, records.age + 1, records.width)
+        )
+    notes.append(f"The row for age {spans(records.age[under])} and under is read as that age.")
+    return replace(records, width=np.where(under, UNSTATED, records.width))
+
+
+def _without_subtotals(records: Records, notes: list[str]) -> Records:
+    """Leave out a group whose ages are all given more finely too, and empty rows beyond the open age."""
+    code = records.age * 1000 + records.width + 1
+    labels = [(each // 1000, each % 1000 - 1) for each in np.unique(code).tolist()]
+    if len({age for age, _ in labels}) == len(labels) and OPEN not in [width for _, width in labels[:-1]]:
+        return records
+    has_data = set(code[~np.isnan(records.value) | records.faulty].tolist())
+    live = [(age, width) for age, width in labels if age * 1000 + width + 1 in has_data]
+    last = max((age for age, width in live if width == OPEN), default=999)
+    kept = [(a, w) for a, w in labels if (a, w) in live or (a < last and w != OPEN and a not in dict(live))]
+    sums = [label for label in kept if _is_covered(label, live)]
+    if sums:
+        names = listing(f"{age}+" if width == OPEN else f"{age}-{age + width - 1}" for age, width in sums)
+        notes.append(f"The groups {names} are left out, since their ages are given more finely too.")
+    keep = np.isin(code, [age * 1000 + width + 1 for age, width in kept if (age, width) not in sums])
+    return records.where(keep) if keep.any() else records
+
+
+def _is_covered(label: tuple[int, int], labels: list[tuple[int, int]]) -> bool:
+    start, width = label
+    if width in (UNSTATED, 1):
+        return False
+    reached = {start}
+    for age, each in sorted(other for other in labels if other != label):
+        if age in reached:
+            reached.add(OPEN if each == OPEN else age + max(each, 1))
+    return (OPEN if width == OPEN else start + width) in reached
+
+
+def _without_repeats(records: Records, notes: list[str]) -> Records:
+    """Keep one of identical records. If any two for one cell differ, all stay, for `Records.matrix` to refuse."""
+    cell = (records.year - records.year.min()) * 512 + records.age + 1
+    if np.bincount(cell).max() == 1:
+        return records
+    _, first, inverse = np.unique(cell, return_index=True, return_inverse=True)
+    twin = first[inverse]
+    is_same = (records.value == records.value[twin]) | (np.isnan(records.value) & np.isnan(records.value[twin]))
+    if not is_same.all() or records.faulty.any() or (records.width != records.width[twin]).any():
+        return records
+    repeated = twin != np.arange(len(twin))
+    return _without(
+        records, repeated, f"Age {spans(records.age[repeated])} is given twice alike, and used once.", notes
+    )

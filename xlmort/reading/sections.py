@@ -1,0 +1,205 @@
+"""A table's rows sorted into titles, headers, section labels, data, totals and notes.
+
+No row with numbers is passed over in silence: it is data, an error, or named in the notes.
+"""
+
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from xlmort.errors import XlmortError, listing, quoted
+from xlmort.reading import labels, phrases, vocabulary
+from xlmort.reading.anchors import Anchor, names_ages
+from xlmort.reading.cells import Block, Cell, describe, is_blank, text_of
+from xlmort.reading.numbers import is_numeric, number
+from xlmort.reading.phrases import Tags
+
+EXAMPLES = {
+    "age": "65, 1-4 or 110+",
+    "year": "2019 or 2015-2019",
+    "sex": "female, male or total",
+    "population": "a name",
+    "duration": "1 or 2",
+}
+_HEADER_ROWS = 8
+_LONGEST_TITLE = 260
+_REMARK = re.compile(rf"({vocabulary.REMARKS})\b ?(:|$|\d)|\d\d?[.)] |[*†©]")
+
+
+@dataclass
+class Section:
+    """Rows of data, with what the lines above them say. `name` is the nearest of those lines."""
+
+    rows: list[int]
+    tags: Tags
+    name: str = ""
+
+
+@dataclass
+class Table:
+    """Sections that share the `header` rows."""
+
+    header: list[int]
+    sections: list[Section] = field(default_factory=list)
+
+
+def unreadable(block: Block, kind: str, row: int, column: int) -> XlmortError:
+    cell = describe(block.rows[row][column])
+    return XlmortError(f"The {kind} in {block.place(row, column)} is {cell}; write it like {EXAMPLES[kind]}.")
+
+
+class Outline:
+    """The tables on one anchor, top to bottom. `inherited` stands in for a title that the first one lacks."""
+
+    def __init__(self, block: Block, anchor: Anchor, inherited: Tags) -> None:
+        self._block, self._anchor = block, anchor
+        self._others = [column for column in anchor.span if column != anchor.column]
+        self._left_out: list[str] = []
+        self.tables: list[Table] = []
+        self.titles: list[str] = []
+        data = np.flatnonzero(self._data_rows())
+        runs = [run.tolist() for run in np.split(data, np.flatnonzero(np.diff(data) > 1) + 1) if len(run)]
+        end, tags = 0, inherited
+        for run in runs:
+            tags = self._add(run, self._after_data(range(end, run[0])) if end else list(range(run[0])), tags)
+            end = run[-1] + 1
+        footer = self._after_data(range(end, len(block.rows))) if runs else []
+        self._left_out += [self._label(row) for row in footer if self._numbers(row)]
+        self.footer = [self._line(row) for row in footer[:_LONGEST_TITLE]]
+
+    @property
+    def notes(self) -> list[str]:
+        names = listing(map(quoted, dict.fromkeys(self._left_out)), 5)
+        return [f"Rows that are no single age or year are left out: {names}."] if names else []
+
+    def _data_rows(self) -> list[bool]:
+        rows, anchor = self._block.rows, self._anchor
+        if anchor.kind == "across":
+            return [index > anchor.row and self._is_row_of_values(index) for index in range(len(rows))]
+        cells = [row[anchor.column] for row in rows]
+        parse = labels.age if anchor.kind == "age" else labels.year
+        known = {cell: parse(cell) is not None for cell in set(cells)}
+        data = list(map(known.__getitem__, cells))
+        data[: anchor.row + 1] = [False] * (anchor.row + 1)
+        if True not in data:
+            return data
+        first = data.index(True)
+        if [number(rows[first][column]) for column in anchor.span] == list(range(1, max(len(anchor.span), 3) + 1)):
+            data[first] = False  # the columns' numbers
+        gap = data.index(False, first) if False in data[first:] else len(data)
+        for index in range(max(min(gap, len(data) - 3), first), len(data)):
+            data[index] = data[index] and not self._is_footnote(index)
+        # Merged cells: a label stands once for the rows of each sex under it.
+        merged = [i for i in range(gap, len(data)) if is_blank(cells[i]) and self._is_labelled_otherwise(i)]
+        if 3 * len(merged) >= sum(data):
+            for index in merged:
+                data[index] = data[index - 1]
+        return data
+
+    def _is_row_of_values(self, index: int) -> bool:
+        row, first = self._block.rows[index], self._anchor.column + 1
+        if row[first:] == self._block.rows[self._anchor.row][first:] or not any(map(is_numeric, row[first:])):
+            return False
+        is_years = all(labels.year(cell) for cell in row[first:] if not is_blank(cell))
+        return not (is_years and any(labels.key(cell) == "year" for cell in row[:first]))
+
+    def _is_footnote(self, index: int) -> bool:
+        filled = self._filled(index, self._others)
+        return (
+            len(filled) == 1
+            and len(labels.words(self._block.rows[index][filled[0]]).split()) > 2
+            and not self._numbers(index)
+        )
+
+    def _is_labelled_otherwise(self, index: int) -> bool:
+        cells = [self._block.rows[index][column] for column in self._others[:4]]
+        return any(map(labels.sex, cells)) and bool(self._numbers(index))
+
+    def _filled(self, index: int, columns: list[int] | range) -> list[int]:
+        return [column for column in columns if not is_blank(self._block.rows[index][column])]
+
+    def _numbers(self, index: int) -> list[Cell]:
+        return [cell for cell in map(self._block.rows[index].__getitem__, self._others) if is_numeric(cell)]
+
+    def _line(self, index: int) -> str:
+        return " ".join(text_of(self._block.rows[index][column]) for column in self._filled(index, self._anchor.span))
+
+    def _label(self, index: int) -> str:
+        cells = [self._block.rows[index][column] for column in (self._anchor.column, *self._others)]
+        return next((cell for cell in cells if isinstance(cell, str) and cell.strip()), "")
+
+    def _is_axis(self, index: int) -> bool:
+        """Whether a row's numbers are years, durations, column numbers or ages, and so labels."""
+        found = self._numbers(index)
+        if self._anchor.kind == "across":
+            return True
+        if 2 * sum(labels.year(cell) is not None for cell in found) > len(found):
+            return not labels.is_total(self._block.rows[index][self._anchor.column])
+        steps = [number(cell) for cell in found]
+        counts = steps[0] in (0, 1, 2) and steps == list(range(int(steps[0] or 0), int(steps[0] or 0) + len(steps)))
+        return counts and (len(steps) > 1 or names_ages(self._block.rows[index][self._anchor.column]))
+
+    def _is_total(self, index: int) -> bool:
+        return bool(self._numbers(index)) and not self._is_axis(index) and labels.is_total(self._label(index))
+
+    def _stray(self, index: int) -> XlmortError:
+        return unreadable(self._block, self._anchor.kind, index, self._anchor.column)
+
+    def _after_data(self, rows: range) -> list[int]:
+        """The rows that follow data. The first of them must not be data with a label that was not understood."""
+        if rows and self._numbers(rows[0]) and not self._is_total(rows[0]):
+            if not (self._is_axis(rows[0]) and (len(rows) > 1 or rows.stop < len(self._block.rows))):
+                raise self._stray(rows[0])
+        return list(rows)
+
+    def _add(self, run: list[int], above: list[int], carried: Tags) -> Tags:
+        self._left_out += [self._label(row) for row in above if self._is_total(row)]
+        above = [row for row in above if not self._is_total(row)]
+        if self.tables and not any(self._filled(row, self._anchor.span) for row in above):
+            self.tables[-1].sections[-1].rows += run
+            return carried
+        header = self._header(above, run)
+        if header or not self.tables:
+            self.tables.append(Table(header))
+        lines = self._lines([row for row in above if row not in header])
+        self.titles += lines
+        tags: Tags = {}
+        for line in lines:
+            tags |= phrases.of_title(line)
+        if tags.get("measure", carried.get("measure")) != carried.get("measure") and "measure" in carried:
+            carried = {name: value for name, value in carried.items() if name != "per"}
+        self.tables[-1].sections.append(Section(run, carried | tags, lines[-1] if lines else ""))
+        return carried | tags
+
+    def _header(self, above: list[int], run: list[int]) -> list[int]:
+        """Upwards from the data: section labels, then the rows that label columns, until a title or a blank row."""
+        rows, header, parted = self._block.rows, list[int](), False
+        numeric = [column for column in self._others if any(is_numeric(rows[row][column]) for row in run[:20])]
+        for row in reversed(above):
+            filled, over_values = self._filled(row, self._anchor.span), self._filled(row, numeric or self._others)
+            if self._numbers(row) and not self._is_axis(row):
+                if header or row < self._anchor.row:
+                    break
+                raise self._stray(row)
+            tags = [phrases.of_header(rows[row][column]) for column in over_values]
+            is_lone = len(filled) == 1 and (
+                bool(header or self.tables) or any({"sex", "year"} & t.keys() for t in tags)
+            )
+            if not over_values or (is_lone and not any(t.keys() == {"per"} for t in tags)):
+                parted = bool(header) and row != self._anchor.row
+            elif (parted and not (len(tags) > 1 and all({"sex", "year", "measure"} & t.keys() for t in tags))) or str(rows[row][filled[0]]).rstrip().endswith(":") or len(header) == _HEADER_ROWS:
+                break
+            else:
+                header.insert(0, row)
+        return header
+
+    def _lines(self, rows: list[int]) -> list[str]:
+        """The titles among these rows, without notes and sources."""
+        lines, in_notes = [], False
+        for line in map(self._line, rows):
+            text = labels.words(line)
+            in_notes = bool(line) and (in_notes or re.fullmatch(rf"({vocabulary.REMARKS}):?", text) is not None)
+            if line and not in_notes and len(line) <= _LONGEST_TITLE and not _REMARK.match(text):
+                lines.append(line)
+        return lines

@@ -1,0 +1,71 @@
+"""The labels of a table's rows, from its key columns."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xlmort.reading import labels, phrases
+from xlmort.reading.cells import Block, Cell, is_blank, is_error, text_of
+from xlmort.reading.columns import PARTS
+from xlmort.reading.records import ABSENT
+from xlmort.reading.sections import unreadable
+
+# The label of a row that sums over years.
+SUMMED = (ABSENT, ABSENT)
+
+_PARSERS: dict[str, Callable[[Cell], Any]] = {
+    "age": labels.age,
+    "year": lambda cell: labels.year(cell) or (SUMMED if labels.is_total(cell) else None),
+    "duration": labels.duration,
+    "sex": labels.sex,
+    "population": lambda cell: None if is_blank(cell) or is_error(cell) else text_of(cell),
+    "measure": lambda cell: None if is_blank(cell) or is_error(cell) else text_of(cell),
+}
+
+
+def read(block: Block, kind: str, column: int, cells: Sequence[Cell], rows: Sequence[int]) -> NDArray[Any]:
+    """One key column. Each distinct label is parsed once."""
+    if any(map(is_blank, set(cells))) and 3 * sum(map(is_blank, cells)) >= len(cells):
+        cells = _filled_down(cells)
+    last_row = dict(zip(cells, rows, strict=True))
+    parsed = [_PARSERS[kind](cell) for cell in last_row]
+    if kind == "sex" and _m_is_mujer(block, column, rows[0], list(last_row)):
+        parsed = ["female" if labels.words(cell) == "m" else sex for cell, sex in zip(last_row, parsed, strict=True)]
+    if None in parsed:
+        raise unreadable(block, kind, list(last_row.values())[parsed.index(None)], column)
+    position = {cell: index for index, cell in enumerate(last_row)}
+    held = np.array(parsed, np.int64 if kind in ("age", "year", "duration") else object)
+    return held[np.fromiter(map(position.__getitem__, cells), np.intp, len(cells))]
+
+
+def _m_is_mujer(block: Block, column: int, first_row: int, cells: list[Cell]) -> bool:
+    codes = set(map(labels.words, cells))
+    is_spanish = any(labels.words(row[column]) == "sexo" for row in block.rows[:first_row])
+    return "h" in codes or (is_spanish and "f" not in codes)
+
+
+def _filled_down(cells: Sequence[Cell]) -> list[Cell]:
+    """A merged cell has its label in the first row only."""
+    filled, last = [], None
+    for cell in cells:
+        last = last if is_blank(cell) else cell
+        filled.append(last)
+    return filled
+
+
+def names(columns: list[Sequence[Cell]]) -> list[str] | None:
+    """What the other labels of each row say, for telling apart rows with the same keys."""
+    telling = [cells for cells in columns if 1 < len(set(cells)) <= max(len(cells) // 2, 2)]
+    if not telling:
+        return None
+    rows = list(zip(*telling, strict=True))
+    joined = {row: PARTS.join(text_of(cell) for cell in row if not is_blank(cell)) for row in set(rows)}
+    return list(map(joined.__getitem__, rows))
+
+
+def measures(labelled: NDArray[Any]) -> dict[str, phrases.Tags]:
+    """The tags of each label in a column that names measures. Rows that name none hold something else."""
+    tags = {name: {"measure": phrases.OTHER} | phrases.of_header(name) for name in dict.fromkeys(labelled.tolist())}
+    return {name: each | {"measure": "Lx"} if "L" in each.get("symbol", "") else each for name, each in tags.items()}
