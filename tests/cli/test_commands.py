@@ -32,7 +32,7 @@ def test_run_reads_csv_workbooks_and_hmd_text(tmp_path):
 
 def test_run_fails_with_a_message(tmp_path):
     save(tmp_path / "q.xlsx", [*ROWS, [100, "#N/A"]])
-    for source, message in (("q.xlsx", "sheets Sheet, Other"), ("q.xlsx#Sheet", "error #N/A"), ("none.csv", "no file")):
+    for source, message in (("q.xlsx#Shet", "did you mean Sheet"), ("q.xlsx", "error #N/A"), ("none.csv", "no file")):
         done = cli("run", "LIFETABLE", source, cwd=tmp_path)
         assert (done.returncode, done.stdout) == (1, "")
         assert message in done.stderr

@@ -44,7 +44,7 @@ def test_bare_columns_ask_what_they_hold():
         (changed(GRID, 0, 2, "20o1"), r"row 1, column 3"),
         (GRID[:51] + GRID[52:], r"Age 50 is missing"),
         (TIDY[:51] + TIDY[52:], r"age 50 in 2000"),
-        ([*TIDY, TIDY[5]], r"age 4 in 2000 .* duplicate.* row 335"),
+        ([*TIDY, [*TIDY[5][:-1], 0.5]], r"age 4 in 2000 .* duplicate.* row 335"),
         (changed(GRID, 0, 0, "ex"), r"holds ex"),
         (call("MORT_SAMPLE"), r"female, male.*sex="),
         ([["age", "lx"], [0, 100], [1, 110], [2, 0]], r"lx rises .* age 0"),

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 
 from xlmort.reading import labels, phrases, vocabulary
 from xlmort.reading.cells import Cell, Rows, is_blank
@@ -107,7 +108,7 @@ def _side_by_side(rows: Rows, row: int, columns: list[int]) -> list[Anchor]:
     # Keys that precede the first table's ages precede the others' too.
     lead = columns[0] if all(head[column - columns[0] : column] == head[: columns[0]] for column in columns) else 0
     starts = [0, *(column - lead for column in columns[1:]), len(head)]
-    spans = [range(start, end) for start, end in zip(starts, starts[1:], strict=False)]
+    spans = [range(start, end) for start, end in pairwise(starts)]
     return [
         Anchor("age", column, row, span, name) for column, span in zip(columns, spans, strict=True) if len(span) > 1
     ]

@@ -4,17 +4,19 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from xlmort.reading import corner, labels, phrases, vocabulary
 from xlmort.reading.anchors import Anchor, names_ages
 from xlmort.reading.cells import Block, Cell, is_blank, text_of
 from xlmort.reading.numbers import is_missing, is_numeric, parse
 from xlmort.reading.phrases import OTHER, UNNAMED, Tags
+from xlmort.reading.records import RATES
 from xlmort.reading.sections import unreadable
 
 PARTS = " / "
 ULTIMATE = -1
-_AXES = ("year", "age", "duration")
+_PARSERS = {"year": labels.year, "age": labels.age, "duration": labels.duration}
 
 
 @dataclass
@@ -60,14 +62,14 @@ def _role(heads: list[Cell], cells: Sequence[Cell], is_stub: bool) -> str | None
     key = next(filter(None, map(labels.key, reversed(heads))), None)
     is_measure = any(phrases.of_header(head).get("measure") for head in heads if labels.key(head) is None)
     has_numbers = any(map(is_numeric, cells))
-    if not is_stub and has_numbers and (is_measure or not key):
+    if not is_stub and has_numbers and (is_measure or not key or any(map(labels.age, heads))):
         return "values"
     distinct = [cell for cell in dict.fromkeys(cells) if not is_blank(cell)]
     if not is_stub and not (key and distinct) and heads and not is_blank(heads[-1]):
         last = phrases.of_header(heads[-1])
-        if last.keys() & {"measure", "year", "sex"} or labels.age(heads[-1]):
-            if all(map(is_missing, distinct)) or not any(map(_names_measure, distinct)):
-                return "values"
+        is_headed = last.keys() & {"measure", "year", "sex"} or labels.age(heads[-1])
+        if is_headed and not any(map(_names_measure, distinct)):
+            return "values"
     if not distinct:
         return None
     if key == "population" and all(is_numeric(cell) or is_missing(cell) for cell in distinct):
@@ -98,7 +100,9 @@ def _read_headers(block: Block, anchor: Anchor, header: list[int], found: Column
         for column, cell in zip(columns, _spread(block.rows[row], anchor, columns, lower), strict=True):
             if not is_blank(cell):
                 names[column].append(text_of(cell))
-                found.values[column] |= _tags(cell, anchor, row, stub)
+                tags, own = found.values[column], _tags(cell, anchor, row, stub)
+                is_unit = own.get("measure") == UNNAMED and tags.get("measure") in RATES  # "rate" under "qx"
+                tags |= own | {"measure": tags["measure"]} if is_unit else own
     for column, parts in names.items():
         found.values[column]["name"] = PARTS.join(parts) or f"column {block.left + column + 1}"
     mentions = {tags.get("mention") for tags in found.values.values() if tags.get("measure") != OTHER} - {None}
@@ -121,14 +125,14 @@ def _spread(row: list[Cell], anchor: Anchor, columns: list[int], lower: list[tup
     own = [row[column] for column in columns]
     if not any(map(is_blank, own)) or not lower or not lower[0]:
         return own
-    starts, seen = [0], set()
+    starts, seen = [0], set[tuple[Cell, ...]]()
     for index, under in enumerate(lower):
         if under in seen:
             starts.append(index)
             seen.clear()
         seen.add(under)
     edges = [columns[0], *(columns[start - 1] + 1 for start in starts[1:]), anchor.span.stop]
-    groups = [[cell for cell in row[a:b] if not is_blank(cell)] for a, b in zip(edges, edges[1:], strict=False)]
+    groups = [[cell for cell in row[a:b] if not is_blank(cell)] for a, b in pairwise(edges)]
     if len(groups) > 1 and all(len(group) == 1 for group in groups):
         sizes = [end - start for start, end in zip(starts, [*starts[1:], len(columns)], strict=True)]
         return [group[0] for group, size in zip(groups, sizes, strict=True) for _ in range(size)]
@@ -172,6 +176,7 @@ def _settle_symbols(found: Columns, cells: Sequence[Sequence[Cell]]) -> None:
     """Some symbols mean different things in different company: Dx is deaths, life-table deaths or a commutation."""
     symbols = {tags.get("symbol", "") for tags in found.values.values()}
     measures = {tags.get("measure") for tags in found.values.values()}
+    are_counts = {"Dx", "Ex"} <= symbols and not measures & {"lx", "qx"}
     lowered = {symbol.lower() for symbol in symbols}
     has_exposure = any(
         t.get("measure") == "exposure" and t.get("symbol") != "population" for t in found.values.values()
@@ -188,9 +193,11 @@ def _settle_symbols(found: Columns, cells: Sequence[Sequence[Cell]]) -> None:
             radix = _largest(cells[column])
             is_round = radix > 0 and math.log10(radix) % 1 == 0
             tags["measure"] = "lx" if is_round and not symbols & {"lx", "nlx"} else "Lx"
-        elif symbol == "nNx" or (letter in ("e", "E") and _largest(cells[column]) > 150) or (letter == "E" and "Dx" in symbols and not measures & {"lx", "qx"}):
+        elif symbol == "nNx" or (letter in ("e", "E") and (are_counts or _largest(cells[column]) > 150)):
             tags["measure"] = "exposure"
-        elif symbol in ("qx", "qy", "lx", "ly") and f"{letter}y" in symbols:  # x is a man's age, y a woman's
+        elif (
+            symbol.lower() in ("qx", "qy", "lx", "ly") and f"{letter.lower()}y" in lowered
+        ):  # x is a man's age, y a woman's
             tags.setdefault("sex", "female" if symbol[1] == "y" else "male")
     measures = {tags.get("measure") for tags in found.values.values()}
     for tags in found.values.values() if "exposure" in measures and "deaths" not in measures else ():
@@ -213,14 +220,15 @@ def _largest(cells: Sequence[Cell]) -> float:
 
 def _keep_to_the_axis(block: Block, anchor: Anchor, header: list[int], found: Columns) -> None:
     """In a grid every column of values has its year, age or duration. The rest are labels, sums or mistakes."""
-    for axis in _AXES:
+    for axis in _PARSERS:
         along = [column for column, tags in found.values.items() if axis in tags and tags.get("measure") != OTHER]
         for column in sorted(found.values.keys() - along) if along and axis not in found.keys else ():
-            tags, cell = found.values.pop(column), block.rows[header[-1]][column]
+            row = next((row for row in header if _PARSERS[axis](block.rows[row][along[0]]) is not None), header[-1])
+            tags, cell = found.values.pop(column), block.rows[row][column]
             is_aside = tags.get("measure") == OTHER or labels.is_total(cell) or names_ages(cell)
             is_slip = is_blank(cell) or not isinstance(cell, str) or (len(cell) < 12 and re.search(r"\d", cell))
             if not is_aside and (along[0] < column < along[-1] or (is_slip and column > anchor.column)):
-                raise unreadable(block, axis, header[-1], column)
+                raise unreadable(block, axis, row, column)
             if column < along[0] and "measure" not in tags:
                 found.extras.append(column)
             else:

@@ -21,7 +21,10 @@ _FILLABLE = 90
 
 @dataclass(frozen=True)
 class Choice:
-    """Which part of a dataset to use. `limiting` vouches that a dx column is complete."""
+    """Which part of a dataset to use. `limiting` vouches that a dx column is complete.
+
+    With `only_year`, the other periods are not looked at, so a fault in them is no obstacle.
+    """
 
     input: str | None = None
     sex: str | None = None
@@ -29,6 +32,7 @@ class Choice:
     ages: Span | None = None
     years: Span | None = None
     limiting: bool = False
+    only_year: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +54,7 @@ class Dataset:
     """Records by measure. `marks` come from a grid's corner.
 
     `others` are columns that are used only when chosen by name. Only a title names the measures `from_titles`, so
-    `input=` may overrule it.
+    `input=` may overrule it. `titled_year` is a period that a title mentions, which counts only if it is asked for.
     """
 
     measures: dict[str, Records]
@@ -58,6 +62,7 @@ class Dataset:
     notes: tuple[str, ...] = ()
     others: Records | None = None
     from_titles: frozenset[str] = frozenset()
+    titled_year: tuple[int, int] | None = None
 
     @cached_property
     def groups(self) -> list[tuple[str, str]]:
@@ -158,8 +163,17 @@ class Dataset:
         records = self.chosen(measure, choice)
         if records.age[0] == ABSENT:
             raise XlmortError(f"{records.source.name} has no ages; add a column headed age.")
+        first, length = self.titled_year or (0, 0)
+        if records.year[0] == ABSENT and choice.only_year in range(first, first + max(length, 1)):
+            records = replace(records, year=np.full(len(records), choice.only_year))
         dated = records.year[0] != ABSENT
         years, period = records.year_axis(int(self.marks.get("period", 0)))
+        if choice.only_year and dated and not choice.years:
+            if not len(holding := years[(years <= choice.only_year) & (years + period > choice.only_year)]):
+                held = spans(years) if period == 1 else f"{years[0]}-{years[-1] + period - 1}"
+                raise XlmortError(f"The data has the years {held}, not {choice.only_year}; choose among them.")
+            years = holding[-1:]
+            records = records.where(records.year == years[0])
         if choice.years and dated:
             inside = (years + period > choice.years[0]) & (years <= choice.years[1])
             if not inside.any():
@@ -190,7 +204,7 @@ class Dataset:
             labels["notes"] += (f"The ages are read as the starts of groups, the last {last_width} years wide.",)
         if period > 1 and not records.period.any() and "period" not in self.marks:
             labels["notes"] += (f"The years are read as the starts of {period}-year periods.",)
-        if records.period.max() > period + 1:
+        if records.period.max() > period + 1 and dated:
             labels["notes"] += ("The periods overlap, and each goes by its first year.",)
         surface = Surface(measure, records.matrix(measure, ages, years), ages, years if dated else None, labels)
         return surface if choice.ages else _without_empty_top(surface)
@@ -198,6 +212,8 @@ class Dataset:
     def _exposure(self, deaths: Records, choice: Choice, ages: Ints, years: Ints, notes: list[str]) -> Floats:
         sex, population = deaths.sex[0] or choice.sex, deaths.population[0] or choice.population
         records = self.chosen("exposure", replace(choice, sex=sex, population=population))
+        if records.year[0] == ABSENT and self.titled_year and choice.only_year:
+            records = replace(records, year=np.full(len(records), choice.only_year))
         in_years = np.isin(records.year, deaths.year)
         records = repaired(records.where(in_years) if in_years.any() else records, "exposure", notes)
         for kind, span in (("age", choice.ages), ("year", choice.years)):
@@ -229,7 +245,10 @@ def _without_empty_top(surface: Surface) -> Surface:
     if count == len(unknown) or not 80 <= surface.ages[count] < _FILLABLE or surface.measure not in ("deaths", "mx"):
         return surface
     note = f"There are no rates from age {surface.ages[count]}, so the data ends before it."
-    labels = surface.labels | {"end": "cut", "last_width": int(surface.ages[count] - surface.ages[count - 1])}
+    labels: dict[str, Any] = surface.labels | {
+        "end": "cut",
+        "last_width": int(surface.ages[count] - surface.ages[count - 1]),
+    }
     labels |= {"notes": (*labels["notes"], note)} | ({} if exposure is None else {"exposure": exposure[:count]})
     return replace(surface, values=surface.values[:count], ages=surface.ages[:count], labels=labels)
 

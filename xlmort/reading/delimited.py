@@ -19,7 +19,7 @@ _MARKS = (
 )
 _SPACE = " "
 _SAMPLE = 200_000
-_DECIMAL = re.compile(r" *-?\d{1,15}(\.\d{1,30})? *", re.ASCII)
+_DECIMAL = re.compile(r" *-?(0|[1-9]\d{0,14})(\.\d{1,30})? *", re.ASCII)
 
 
 def decode(name: str, content: bytes) -> str:
@@ -54,12 +54,9 @@ def rows(name: str, text: str, is_whole: bool = True) -> Rows:
     except csv.Error as failure:
         raise XlmortError(f"{name} is not a readable text table ({failure}); save it again as CSV.") from None
     cells = _unpacked(_aligned(name, cells, delimiter))
-    if delimiter == ",":  # so a point is a decimal point, unless quotes let the commas be
-        if not re.search(r'"-?[\d.]+,\d+"|\d\.\d{3}\.\d{3}', text[:_SAMPLE]):
-            return [
-                [float(cell) if _DECIMAL.fullmatch(cell) and cell[:2] != "00" else cell for cell in row]
-                for row in cells
-            ]
+    # Between commas a point is a decimal point, unless quotes let decimal commas be.
+    if delimiter == "," and not re.search(r'"-?[\d.]+,\d+"|\d\.\d{3}\.\d{3}', text[:_SAMPLE]):
+        return [[float(cell) if _DECIMAL.fullmatch(cell) else cell for cell in row] for row in cells]
     return cells
 
 
@@ -83,13 +80,11 @@ def _split(text: str, delimiter: str) -> Rows:
 
 def _count_numbers(sample: str, delimiter: str) -> int:
     """The right delimiter sets the most numbers free, on lines with more than one field."""
-    lines = islice(filter(str.strip, sample.splitlines()), 400)
+    lines = list(islice(filter(re.compile(r"\d").search, sample.splitlines()), 400))
     fields = (line.split(None if delimiter == _SPACE else delimiter) for line in lines)
     counts = [sum(is_numeric(cell.strip(' "')) for cell in row) for row in fields if len(row) > 1]
     # Spaces and commas also occur inside numbers, so a tab or semicolon on most such lines outranks them.
-    is_firm = delimiter in "\t;|" and 2 * sum(map(bool, counts)) > min(
-        sum(c.isdigit() for c in map(str.strip, re.findall(r"(\d)[^\d\n]*$", sample, re.MULTILINE))), 400
-    )
+    is_firm = delimiter in "\t;|" and 2 * sum(map(bool, counts)) > len(lines)
     return sum(counts) + 10**9 * is_firm
 
 

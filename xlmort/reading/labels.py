@@ -25,7 +25,7 @@ _SPELLING = str.maketrans(
     | dict.fromkeys("¹²³⁴⁵⁶⁷⁸⁹⁰\ufeff\u200b", "")
     | {"_": " ", "’": "'", "≤": "<=", "≥": ">="}
 )
-_FOOTNOTE = re.compile(r" ?(\[[^\]]*\]|\(\w{1,2}\)|[*†‡]+| \d\))$")
+_FOOTNOTE = re.compile(r" ?(\[[^\]]*\]|\((?![xy]\))\w{1,2}\)|[*†‡]+| \d\))$")
 _AGE_UNITS = re.compile(
     r"^(alter|edad|leeftijd|y|x)(?=[ \d])|(?<![a-z])(years?|yrs?|old|of age|ages?|aged|jahre?n?|ans?|jaar|anos?|de|von"
     r"|van|from)(?![a-z])"
@@ -66,7 +66,7 @@ def _whole_label(table: dict[str, str], text: str) -> str | None:
 def key(cell: Cell) -> str | None:
     """`age`, `year`, `sex`, `population` or `duration`, if that is what a header names."""
     text = words(cell)
-    bare = re.sub(r" ?\(.*\)|[ \d:*]+$", "", text)
+    bare = re.sub(r" ?\(.*\)|(?<=[a-z])\d$|[ :*]+$", "", text)
     return _whole_label(vocabulary.KEYS, bare) if bare else None
 
 
@@ -153,8 +153,8 @@ def year(cell: Cell) -> Label | None:
     >>> [year(label) for label in (2019, "2017-2019", "2022/24", "1914+", "2023*")]
     [(2019, 0), (2017, 3), (2022, 3), (1914, 0), (2023, 0)]
     """
-    if (first := _whole(cell, 1500, 2600)) is not None:
-        return first, UNSTATED
+    if (single := _whole(cell, 1500, 2600)) is not None:
+        return single, UNSTATED
     if isinstance(cell, dt.date) and (cell.month, cell.day) in ((1, 1), (6, 30), (7, 1), (12, 31)):
         return cell.year, UNSTATED
     found = _YEARS.fullmatch(_FOOTNOTE.sub("", words(cell)))

@@ -68,6 +68,7 @@ class _Sheet:
         mentions = {section.tags.get("mention") for section in sections}
         for section in sections if len(mentions) > 1 and None not in mentions else ():
             section.tags = {"year": section.tags["mention"]} | section.tags
+        self._titled_year = mentions.pop() if len(mentions) == 1 else None
         scales = {phrases.of_title(line).get("per") for outline in outlines for line in outline.footer} - {None}
         self._footnoted_scale = scales.pop() if len(scales) == 1 else None
         if any(re.search(r"\bcohort\b", labels.words(line)) for outline in outlines for line in outline.titles):
@@ -80,7 +81,14 @@ class _Sheet:
             raise XlmortError(
                 f"No values were found in {self._block.name}; head their columns mx, qx, lx, dx, or deaths and exposure."
             )
-        return Dataset(parts, self._marks, tuple(dict.fromkeys(self._notes)), others, frozenset(self._from_titles))
+        return Dataset(
+            parts,
+            self._marks,
+            tuple(dict.fromkeys(self._notes)),
+            others,
+            frozenset(self._from_titles),
+            self._titled_year,
+        )
 
     def add(self, anchor: Anchor, table: Table) -> None:
         block, body = self._block, [row for section in table.sections for row in section.rows]
@@ -102,10 +110,8 @@ class _Sheet:
             self._notes.append(f"Columns beside the grid are left out: {listing(map(quoted, columns.left_out), 5)}.")
         ages = cells[anchor.column] if anchor.kind == "age" else self._block.rows[anchor.row]
         dated = sorted(
-            filter(
-                None, (labels.age_from_date(cell) for cell in set(ages) if labels.age(cell) and labels.age(cell)[1] > 1)
-            )
-        )  # type: ignore[index]
+            filter(None, map(labels.age_from_date, {cell for cell in ages if type(cell) is not float or cell > 999}))
+        )
         if dated:
             groups = listing(f"{first}-{first + width - 1}" for first, width in dated)
             self._notes.append(f"Dates among the ages are read as the age groups {groups}.")
@@ -134,6 +140,8 @@ class _Sheet:
                     merged |= own | {"name": name} if name and merged.get("measure") != OTHER else {}
                     if tags.get("measure") == UNNAMED and section.tags.get("measure") in RATES and not name:
                         merged["measure"] = section.tags["measure"]
+                    if merged.get("measure") == "ex" and "at" in merged:
+                        merged.setdefault("age", merged["at"])
                     if "measure" not in tags | own and "stated" not in merged:
                         self._from_titles.add(merged.get("measure", UNNAMED))
                     groups[merged.get("measure", UNNAMED)][column] = merged

@@ -13,7 +13,9 @@ from xlmort.reading.cells import Cell, is_blank, is_number
 
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 # Sign, digits, exponent, per cent or per mille, and a statistical office's flag such as p for provisional.
-_WRITTEN = re.compile(r"([+-]?)([\d.,' ]*\d\.?)([eE][+-]?\d{1,3})? ?([%‰])?( [bcdefprsu]{1,3}| ?[*†]+)?", re.ASCII)
+_WRITTEN = re.compile(
+    r"([+-]?)([\d.,' ]*\d\.?)([eE][+-]?\d{1,3})? ?([%‰])?( [bcdefprsu]{1,3}| ?[*†]+)?", re.ASCII | re.IGNORECASE
+)
 _NOTATIONS = {
     mark: re.compile(rf"(?:\d*|[1-9]\d{{0,2}}([{group}' ])\d{{3}}(?:\1\d{{3}})*)(?:[{mark}]\d*)?")
     for mark, group in (".,", ",.")
@@ -90,10 +92,28 @@ class Parsed:
         return values, faulty
 
 
+def _plain_column(cells: Sequence[str]) -> Parsed | None:
+    """The quick way for the usual text file: digits and decimal points only, with a point alone for missing."""
+    text = "\n".join(cells)
+    has_points = re.search(r"\d\.(\d\d?\b|\d{4})|\b0\.\d", text) is not None
+    if re.search(r"[^\d.\n]|\.\d{3}\.", text, re.ASCII) or (not has_points and re.search(r"\d\.", text)):
+        return None
+    try:
+        values = np.array([float(cell) if cell not in ("", ".") else np.nan for cell in cells])
+    except ValueError:
+        return None
+    return Parsed(cells, np.where(np.isinf(values), np.nan, values), np.isinf(values), frozenset("." * has_points))
+
+
 def parse(cells: Sequence[Cell]) -> Parsed:
-    if set(map(type, cells)) <= {float, type(None)}:
+    kinds = set(map(type, cells))
+    if kinds <= {float, int, type(None)} and (
+        int not in kinds or max(map(abs, filter(None, cells)), default=0) < 1e300
+    ):
         values = np.array(cells, float)
         return Parsed(cells, np.where(np.isinf(values), np.nan, values), np.isinf(values))
+    if kinds == {str} and (plain := _plain_column(cells)) is not None:
+        return plain
     values = np.array(
         [cell if type(cell) is float else None if type(cell) is str else number(cell) for cell in cells], float
     )

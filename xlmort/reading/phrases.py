@@ -10,7 +10,8 @@ from xlmort.reading.cells import Cell
 # Values that nothing names, and values that are known to be no measure.
 UNNAMED, OTHER = "value", "other"
 
-# `measure`, `symbol`, `sex`, `year`, `per`, and `mention` for a year among other words. Cached, so never changed.
+# `measure`, `symbol`, `sex`, `year`, `per`, `mention` for a year among other words, and `at` for the
+# age of a life expectancy. Cached, so never changed.
 Tags = dict[str, Any]
 
 _SYMBOLS = {"qx": "qx", "qy": "qx", "mx": "mx", "lx": "lx", "ly": "lx", "dx": "dx", "ex": "ex", "ax": "ax", "tx": "Tx"}
@@ -85,6 +86,8 @@ def of_title(line: str) -> Tags:
         tags["measure"] = UNNAMED
     elif re.fullmatch(rf"(mid-year |male |female )?({vocabulary.HEADCOUNT})\W*( by .*| estimates.*|\w*males?)?", text):
         tags["measure"] = "exposure"
+    if tags.get("measure") == "ex" and (at := re.search(rf"({vocabulary.AT_BIRTH})|\bat (?:age )?(\d\d?)\b", text)):
+        tags["at"] = (0 if at[1] else int(at[2]), labels.UNSTATED)
     if factor := re.fullmatch(r"scaling factor:? ([1-6])", text):
         tags["per"] = 10 ** int(factor[1])
     return tags

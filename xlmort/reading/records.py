@@ -93,7 +93,7 @@ class Records:
             raise XlmortError(
                 f"{measure} at {self.place(first)} is a duplicate: it is given again in "
                 f"{self.source.place(self.row[second], self.column[second])}; "
-                "remove one, or add the sex, population or year column that tells them apart."
+                "correct one, choose other years, or add the sex or population column that tells them apart."
             )
         values = np.full(len(counts), np.nan)
         values[cell] = self.value

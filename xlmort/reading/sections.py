@@ -148,9 +148,10 @@ class Outline:
 
     def _after_data(self, rows: range) -> list[int]:
         """The rows that follow data. The first of them must not be data with a label that was not understood."""
-        if rows and self._numbers(rows[0]) and not self._is_total(rows[0]):
-            if not (self._is_axis(rows[0]) and (len(rows) > 1 or rows.stop < len(self._block.rows))):
-                raise self._stray(rows[0])
+        if not rows or not self._numbers(rows[0]) or self._is_total(rows[0]):
+            return list(rows)
+        if not self._is_axis(rows[0]) or rows[0] == len(self._block.rows) - 1:
+            raise self._stray(rows[0])
         return list(rows)
 
     def _add(self, run: list[int], above: list[int], carried: Tags) -> Tags:
@@ -186,9 +187,11 @@ class Outline:
             is_lone = len(filled) == 1 and (
                 bool(header or self.tables) or any({"sex", "year"} & t.keys() for t in tags)
             )
+            is_named = len(tags) > 1 and all({"sex", "year", "measure"} & each.keys() for each in tags)
+            is_metadata = bool(filled) and str(rows[row][filled[0]]).rstrip().endswith(":")
             if not over_values or (is_lone and not any(t.keys() == {"per"} for t in tags)):
                 parted = bool(header) and row != self._anchor.row
-            elif (parted and not (len(tags) > 1 and all({"sex", "year", "measure"} & t.keys() for t in tags))) or str(rows[row][filled[0]]).rstrip().endswith(":") or len(header) == _HEADER_ROWS:
+            elif (parted and not is_named) or is_metadata or len(header) == _HEADER_ROWS:
                 break
             else:
                 header.insert(0, row)

@@ -55,6 +55,7 @@ MEASURES = {
     "exposure": r"exposures?|exposed( to risk)?|person.years|exposition|blootstelling|exposicion|expuestos",
     "residuals": r"residuals",
 }
+AT_BIRTH = r"at birth|bei (?:der )?geburt|a la naissance|bij (?:de )?geboorte|al nacer"
 # People counted, which stand in for exposure.
 HEADCOUNT = r"population|pop|bevoe?lkerung|bevolking|poblacion|inhabitants|einwohner|habitants|inwoners|habitantes"
 

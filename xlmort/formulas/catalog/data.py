@@ -11,7 +11,7 @@ from xlmort.formulas.declaration import OPTIONS, OUTPUT, Argument, Call, Formula
 from xlmort.formulas.options import Option
 from xlmort.reading import sample
 from xlmort.reading.cells import Rows
-from xlmort.reading.dataset import Dataset, Surface
+from xlmort.reading.dataset import Choice, Dataset, Surface
 from xlmort.tables.observed import crude_rates
 from xlmort.tables.population import MEASURES, Population
 
@@ -23,16 +23,20 @@ def _dataset(request: Request) -> Dataset:
     return dataset.with_exposure(inputs.dataset(request, "exposure")) if request.arguments["exposure"] else dataset
 
 
+def _choice(request: Request, **changes: Any) -> Choice:
+    return inputs.choice(request, only_year=request.options["year"], **changes)
+
+
 def _surfaces(request: Request) -> list[Surface]:
     """Every sex and population that the options leave."""
     dataset, sex, name = _dataset(request), request.options["sex"], request.options["population"]
     choices = dict.fromkeys(
-        inputs.choice(request, population=name or group or None, sex=sex or group_sex or None)
+        _choice(request, population=name or group or None, sex=sex or group_sex or None)
         for group, group_sex in dataset.groups
         if (not name or group.casefold() in ("", name.casefold())) and (not sex or group_sex in ("", sex))
     )
     surfaces = []
-    for choice in choices or [inputs.choice(request)]:
+    for choice in choices or [_choice(request)]:
         surface = dataset.surface(choice, (*MEASURES, "ex", "improvement", "exposure"))
         if surface.measure in MEASURES and (surface.measure != "deaths" or "exposure" in surface.labels):
             surface.to_population().select(choice.ages, choice.years)
@@ -60,7 +64,7 @@ def _tidy(surfaces: list[Surface], options: dict[str, Any]) -> Rows:
                     record = {"population": labels["name"], "sex": labels["sex"]}
                     record |= {"year": year and _interval(year, labels["period"]), "age": names[row]}
                     record[surface.measure] = surface.values[row, column]
-                    rows.append(record | {"exposure": None if exposure is None else exposure[row, column]})
+                    rows.append(record if exposure is None else record | {"exposure": exposure[row, column]})
     if not rows:
         raise XlmortError("No data is left within ages= and years=; widen them.")
     header = list({name: None for row in rows for name, value in row.items() if value is not None})
@@ -68,7 +72,7 @@ def _tidy(surfaces: list[Surface], options: dict[str, Any]) -> Rows:
 
 
 def _population(request: Request) -> Population:
-    return _dataset(request).population(inputs.choice(request))
+    return _dataset(request).population(_choice(request))
 
 
 def _grid(request: Request) -> Rows:
@@ -135,6 +139,7 @@ FORMULAS = (
         (
             replace(inputs.INPUT, kind=kinds.choice(*MEASURES, "exposure", "ex", "improvement")),
             *inputs.DATA_OPTIONS[1:],
+            Option("year", kinds.YEAR, None, "One year only, or the period that holds it."),
         ),
         Call("MORT_DATA", Call("MORT_SAMPLE", "male"), None, "table", "years=2019; ages=60-69"),
     ),

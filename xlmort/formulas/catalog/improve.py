@@ -88,6 +88,7 @@ FORMULAS = (
             inputs.INPUT,
             inputs.SEX,
             inputs.POPULATION,
+            *inputs.READING_OPTIONS,
             inputs.AGES,
             Option("base_year", kinds.YEAR, None, "The year of the base rates. Default: the table's only year."),
             Option(

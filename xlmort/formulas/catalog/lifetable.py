@@ -27,7 +27,8 @@ _MEANINGS = {
 
 def _life_table(request: Request) -> tuple[Population, LifeTable]:
     options = request.options
-    population, year, cohort = inputs.population(request), options["year"], options["cohort"]
+    year, cohort = options["year"], options["cohort"]
+    population = inputs.population(request, only_year=year if cohort is None else None)
     if year is not None and cohort is None:
         population = only_year(population, year)
     table = life_table(population, year, cohort, inputs.settings(Rules, options), options["beyond"])
