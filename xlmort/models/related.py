@@ -18,6 +18,7 @@ class Experience:
     """One population's rates, shaped like the window's and NaN where it has none. Exposure is then 0."""
 
     label: str
+    name: str | None
     sex: str | None
     mx: Floats
     exposure: Floats | None
@@ -43,7 +44,7 @@ def experiences(window: Window, borrow: str, reference: tuple[str, ...] | None) 
             return False
         return {"all": True, "other-sex": other.name == own.name, "same-sex": other.sex == own.sex}.get(borrow, False)
 
-    first = Experience(label(own), own.sex, window.mx, None if window.counts is None else window.counts[1])
+    first = Experience(label(own), own.name, own.sex, window.mx, None if window.counts is None else window.counts[1])
     return [first, *(_laid_on(window, other) for other in window.related if used(other))]
 
 
@@ -54,10 +55,10 @@ def _laid_on(window: Window, other: Population) -> Experience:
     mx, exposure = np.full_like(window.mx, np.nan), np.zeros_like(window.mx)
     mx[here] = crude_rates(other, window.rules)[theirs]
     if other.deaths is None or other.exposure is None:
-        return Experience(label(other), other.sex, mx, None)
+        return Experience(label(other), other.name, other.sex, mx, None)
     exposure[here] = np.nan_to_num(other.exposure[theirs])
     mx[exposure == 0] = np.nan
-    return Experience(label(other), other.sex, mx, np.where(np.isnan(mx), 0.0, exposure))
+    return Experience(label(other), other.name, other.sex, mx, np.where(np.isnan(mx), 0.0, exposure))
 
 
 def _intervals(population: Population) -> Floats:
