@@ -32,6 +32,21 @@ def level_name(level: float) -> str:
     return f"p{100 * level:g}"
 
 
+def check_run(horizon: int, paths: int, seed: int) -> None:
+    """Refuse a horizon or a simulation that cannot be run."""
+    for name, value, least in (("horizon", horizon, 1), ("paths", paths, 1), ("seed", seed, 0)):
+        if not isinstance(value, int | np.integer) or value < least:
+            raise XlmortError(f"{name} is {value}; give a whole number of at least {least}.")
+    limits.check("The horizon", horizon, limits.HORIZON, "years", "shorten it")
+    limits.check("The simulation", paths, limits.PATHS, "paths", "ask for fewer")
+
+
+def check_quantile(quantile: float) -> float:
+    if not 0 < quantile < 1:
+        raise XlmortError(f"quantile is {quantile:g}; give a fraction between 0 and 1, such as 0.995.")
+    return quantile
+
+
 @dataclass(frozen=True, eq=False)
 class Forecast:
     """A fit projected `horizon` years past the last year of its data, excluded years included."""
@@ -42,11 +57,7 @@ class Forecast:
     seed: int = 1
 
     def __post_init__(self) -> None:
-        for name, value, least in (("horizon", self.horizon, 1), ("paths", self.path_count, 1), ("seed", self.seed, 0)):
-            if not isinstance(value, int | np.integer) or value < least:
-                raise XlmortError(f"{name} is {value}; give a whole number of at least {least}.")
-        limits.check("The horizon", self.horizon, limits.HORIZON, "years", "shorten it")
-        limits.check("The simulation", self.path_count, limits.PATHS, "paths", "ask for fewer")
+        check_run(self.horizon, self.path_count, self.seed)
 
     @property
     def period(self) -> int:
@@ -119,10 +130,8 @@ class Forecast:
         check_choice("measure", measure, GRIDS)
         if quantile is None:
             values = self._measure(measure, self.central())
-        elif 0 < quantile < 1:
-            values = self._quantiles(lambda mx: self._measure(measure, mx), (quantile,))[0]
         else:
-            raise XlmortError(f"quantile is {quantile:g}; give a fraction between 0 and 1, such as 0.995.")
+            values = self._quantiles(lambda mx: self._measure(measure, mx), (check_quantile(quantile),))[0]
         frame = pd.DataFrame(values, pd.Index(self.ages, name="age"), pd.Index(self.years, name="year"))
         return pd.concat([self._history(measure), frame], axis=1) if history else frame
 

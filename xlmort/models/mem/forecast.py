@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from xlmort.errors import XlmortError, spans
-from xlmort.models.forecast import Forecast
+from xlmort.errors import spans
+from xlmort.models.forecast import Forecast, check_quantile
 from xlmort.models.model import grid
 from xlmort.numerics import simulation
 from xlmort.numerics.arrays import Floats
@@ -31,7 +31,7 @@ class MaximumEntropyForecast(Forecast):
         def dx(mx: Floats) -> Floats:
             return fit.maker.table(mx[:, -len(self.years) :]).dx
 
-        values = dx(self.central()) if quantile is None else self._quantiles(dx, _level(quantile))[0]
+        values = dx(self.central()) if quantile is None else self._quantiles(dx, (check_quantile(quantile),))[0]
         frame = grid(values, fit.maker.ages, self.years)
         if not history:
             return frame
@@ -56,7 +56,9 @@ class MaximumEntropyForecast(Forecast):
             values = fit.scale.shapes(fit.walk.central(self.steps))
         else:
             paths = self.path_count
-            values = simulation.quantiles(lambda: simulation.chunks(draw, paths, self.seed), paths, _level(quantile))[0]
+            values = simulation.quantiles(
+                lambda: simulation.chunks(draw, paths, self.seed), paths, (check_quantile(quantile),)
+            )[0]
         values = values[:, -len(years) :]
         if history:
             values, years = np.hstack([fit.shapes, values]), np.append(fit.window.years, years)
@@ -78,9 +80,3 @@ class MaximumEntropyForecast(Forecast):
         if (falling := (np.diff(last, prepend=0.0) < 0) & (ages > _OLD_AGE)).any():
             notes.append(f"The rates of {self.years[-1]} fall with age at {spans(ages[falling], 150)}.")
         return tuple(notes)
-
-
-def _level(quantile: float) -> tuple[float]:
-    if not 0 < quantile < 1:
-        raise XlmortError(f"quantile is {quantile:g}; give a fraction between 0 and 1, such as 0.995.")
-    return (quantile,)

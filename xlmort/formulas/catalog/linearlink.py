@@ -1,0 +1,203 @@
+"""LINEARLINK."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from xlmort import limits
+from xlmort.errors import XlmortError, listing, spans
+from xlmort.formulas import cache, inputs, kinds, results
+from xlmort.formulas.declaration import DATA, OPTIONS, OUTPUT, Argument, Call, Formula, Output, Request
+from xlmort.formulas.options import Option
+from xlmort.formulas.projection import EXCLUDE, HISTORY, JUMP_OFF, data_key
+from xlmort.formulas.registry import check_size
+from xlmort.models.linear_link import METHODS, SPLINES, LinearLink, LinearLinkFit
+from xlmort.numerics.arrays import Floats, Ints
+from xlmort.reading.cells import Rows
+from xlmort.reading.targets import Targets, read_targets
+from xlmort.tables.lifetable import COLUMNS
+from xlmort.tables.rules import Rules
+
+_EXPECTANCY = kinds.number(0, limits.AGE)
+
+
+@dataclass(frozen=True, eq=False)
+class _Linked:
+    """A call's fit and targets. `years` is None for a lone target without one."""
+
+    fit: LinearLinkFit
+    targets: Floats
+    years: Ints | None
+    notes: tuple[str, ...] = ()
+
+
+def _theta(request: Request, targets: Targets) -> int | None:
+    stated = {name: request.options[name] for name in ("theta", "age")} | {"the target's age": targets.age}
+    stated = {name: age for name, age in stated.items() if age is not None}
+    if len(set(stated.values())) > 1:
+        raise XlmortError(
+            f"The ages disagree ({listing(f'{name} is {age}' for name, age in stated.items())}); give one."
+        )
+    return next(iter(stated.values()), None)
+
+
+def _linked(request: Request) -> _Linked:
+    options, population = request.options, inputs.population(request)
+    age = options["age"] if options["theta"] is None else options["theta"]
+    targets = read_targets(request.arguments["target"], population.sex, age)
+    if (theta := _theta(request, targets)) is not None:
+        if theta not in population.ages:
+            raise XlmortError(
+                f"theta is {theta}, and the data has the ages {spans(population.ages)}; choose one of them."
+            )
+        population = population.select((theta, limits.AGE))
+    model, rules, exclude = inputs.settings(LinearLink, options), inputs.settings(Rules, options), options["exclude"]
+    fit = cache.FITS.get(
+        (model, rules, exclude, data_key(population)),
+        lambda: model.fit(population, exclude=exclude, rules=rules),
+        lambda fit: 3 * fit.mx.size,
+    )
+    values, years, year = targets.values, targets.years, options["year"]
+    check_size(len(fit.nu) + 1, len(values) + 1)
+    if years is None:
+        if year is None and len(values) == 1:
+            return _Linked(fit, values, None)
+        first = year or population.years[-1] + population.period
+        note = f"The targets have no years, so they are numbered from {first}; year= sets the first."
+        return _Linked(fit, values, first + population.period * np.arange(len(values)), () if year else (note,))
+    if year is not None and year not in years:
+        raise XlmortError(f"target has the years {spans(years)}, not {year}; choose one of them.")
+    return _Linked(fit, values, years) if year is None else _Linked(fit, values[years == year], np.array([year]))
+
+
+def _marks(fit: LinearLinkFit) -> dict[str, object]:
+    return results.marks(fit.maker.ages, fit.maker.last_width, fit.maker.end, fit.maker.sex)
+
+
+def _grid(request: Request) -> Rows:
+    linked = _linked(request)
+    fit, years = linked.fit, linked.years
+    mx, marks = fit.link(linked.targets)[0], _marks(fit)
+    if years is not None and (later := years[years > fit.window.observed.years[-1]]).size:
+        marks["forecast"] = int(later[0])
+    if request.options["history"]:
+        if years is None:
+            raise XlmortError("history needs to know the target's year; add year=.")
+        earlier = fit.window.years < years[0]
+        mx, years = np.hstack([fit.mx[:, earlier], mx]), np.append(fit.window.years[earlier], years)
+    values = getattr(fit.maker.table(mx), request.output)
+    return results.grid(request.output, values, fit.maker.ages, ["value"] if years is None else years.tolist(), **marks)
+
+
+def _table(request: Request) -> Rows:
+    linked = _linked(request)
+    if linked.years is not None and len(linked.years) > 1:
+        raise XlmortError(
+            f"There are {len(linked.years)} targets, and a table is for one; give one, or choose a year of theirs with year=."
+        )
+    table = linked.fit.maker.table(linked.fit.link(linked.targets)[0])
+    return results.labelled(["age", *COLUMNS], table.ages, np.hstack([getattr(table, name) for name in COLUMNS]))
+
+
+def _targets(request: Request) -> Rows:
+    linked = _linked(request)
+    mx, k = linked.fit.link(linked.targets)
+    columns = ([None] if linked.years is None else linked.years), linked.targets, linked.fit.maker.expectancy(mx), k
+    return [["year", "target", "ex", "k"], *map(list, zip(*columns, strict=True))]
+
+
+def _fitted(request: Request) -> Rows:
+    fit = _linked(request).fit
+    measure, frame = ("mx", fit.fitted) if request.output == "fitted" else ("residuals", fit.residuals)
+    period = fit.window.population.period
+    return results.frame_grid(measure, frame, **_marks(fit) | {"period": period if period > 1 else None})
+
+
+def _summary(request: Request) -> Rows:
+    linked = _linked(request)
+    fit, notes = linked.fit, [*linked.fit.notes, *linked.notes]
+    facts = results.data_facts(fit.window.observed) | results.rule_facts(fit.maker) | fit.statistics()
+    facts |= {"exclude": EXCLUDE.show(request.options["exclude"] or ()), "targets": len(linked.targets)}
+    return results.summary(request, facts, notes)
+
+
+FORMULAS = (
+    Formula(
+        "LINEARLINK",
+        "Death rates at every age from a life expectancy, or from a path of them, by the pattern in past rates.",
+        (
+            DATA,
+            Argument("target", "A life expectancy, a range of years and values, or the result of DOUBLEGAP."),
+            OUTPUT,
+            OPTIONS,
+        ),
+        (
+            Output("mx", "Death rates by age, with a column per target.", _grid),
+            Output("qx", "Death probabilities by age, with a column per target.", _grid),
+            Output("ex", "Life expectancy by age, with a column per target.", _grid),
+            Output("table", "The life table of the only target, or of year=.", _table),
+            Output(
+                "targets", "year, target, ex, k: each target, the life expectancy of its rates, and its k.", _targets
+            ),
+            Output(
+                "parameters",
+                "beta and nu by age; k and life expectancy by fitted year.",
+                lambda request: results.table(_linked(request).fit.parameters),
+            ),
+            Output("fitted", "The model's rates at each fitted year's own life expectancy.", _fitted),
+            Output("residuals", "log(observed / fitted), by age and fitted year.", _fitted),
+            Output(
+                "summary",
+                "Every option as used, the reachable targets, each repair, the fingerprint, the version.",
+                _summary,
+            ),
+        ),
+        (
+            *inputs.DATA_OPTIONS,
+            EXCLUDE,
+            Option(
+                "theta",
+                kinds.AGE,
+                None,
+                "The age that the targets are for, and the result starts at. Default: the first.",
+            ),
+            Option("age", kinds.AGE, None, "The same as theta, under DOUBLEGAP's name for it."),
+            Option(
+                "method",
+                kinds.choice(*METHODS),
+                "svd",
+                "Least squares with a singular vector, or Poisson likelihood on counts.",
+            ),
+            Option(
+                "spline",
+                kinds.either(kinds.choice(*SPLINES), kinds.number(3, limits.AGE)),
+                "auto",
+                "Degrees of freedom for smoothing beta and nu, or none. auto: one for every five single ages.",
+            ),
+            Option(
+                "rotation",
+                kinds.FLAG,
+                False,
+                "Shift improvement from the young to the old as the target at birth rises.",
+            ),
+            Option("rotation_start", _EXPECTANCY, 80.0, "The target at which the rotation begins."),
+            Option("rotation_end", _EXPECTANCY, 102.0, "The target at which it is complete."),
+            Option("rotation_power", kinds.number(0, 1), 0.5, "Lower values rotate sooner."),
+            replace(
+                JUMP_OFF,
+                default="fitted",
+                help="observed keeps the last year's ratio of observed to fitted rates, so that a path joins the data.",
+            ),
+            Option("year", kinds.YEAR, None, "One year of the targets; or the first year of targets that have none."),
+            replace(HISTORY, help="Put the fitted years' observed rates before the targets'."),
+            *inputs.RULE_OPTIONS,
+        ),
+        Call(
+            "LINEARLINK",
+            Call("MORT_SAMPLE", "male"),
+            Call("DOUBLEGAP", Call("MORT_SAMPLE"), 28, "table", "exclude=2020-2022"),
+            "mx",
+            "years=1985-2019",
+        ),
+    ),
+)

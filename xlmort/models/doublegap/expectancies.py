@@ -1,0 +1,136 @@
+"""Expectancies: female and male life expectancy at one age, by population and year."""
+
+import hashlib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from xlmort import limits
+from xlmort.errors import XlmortError, listing, quoted, spans, suggestion
+from xlmort.models.window import label
+from xlmort.numerics.arrays import Flags, Floats, Ints
+from xlmort.tables.observed import period_tables
+from xlmort.tables.population import Population
+from xlmort.tables.rules import DEFAULT_RULES, Rules
+
+SEXES = ("female", "male")
+# No population's mean age at death comes near this, and an e0 taken for an e65 is far beyond it.
+_OLDEST_MEAN = 115
+_LEAST_AT_BIRTH = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Expectancies:
+    """`female` and `male` are shaped (populations, years), over consecutive years. NaN is missing."""
+
+    age: int
+    names: tuple[str, ...]
+    years: Ints
+    female: Floats
+    male: Floats
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def of(
+        cls, series: Mapping[tuple[str, str], tuple[Ints, Floats]], age: int | None, notes: Iterable[str] = ()
+    ) -> "Expectancies":
+        """From the years and values of each (population, sex). Without an `age`, they must look like e0."""
+        series = {key: value for key, value in series.items() if key[1] in SEXES and len(value[0])}
+        if not series:
+            raise XlmortError(
+                "The data has no values marked female or male in the chosen years, and Double-Gap needs both sexes; "
+                "add a sex column, or head two columns female and male."
+            )
+        names = tuple(sorted({name for name, _ in series}))
+        seen = np.concatenate([years for years, _ in series.values()])
+        years = np.arange(seen.min(), seen.max() + 1)
+        limits.check("The data", len(names) * len(years), limits.RANGE_CELLS, "population-years", "give fewer")
+        values, rows = np.full((2, len(names), len(years)), np.nan), {name: row for row, name in enumerate(names)}
+        for (name, sex), (held, ex) in series.items():
+            if (wrong := (ex <= 0) | (ex > max(_OLDEST_MEAN - (age or 0), 5))).any():
+                raise XlmortError(
+                    f"The {sex} life expectancy{f' of {name}' * bool(name)} in {held[wrong][0]} is {ex[wrong][0]:g}, "
+                    f"which cannot be one at age {age or 0}; correct it, or say which age it is for with age=."
+                )
+            values[SEXES.index(sex), rows[name], held - years[0]] = ex
+        if age is None and not (values > _LEAST_AT_BIRTH).any():
+            raise XlmortError(
+                "The data has no ages, and its values are too low for birth; add an option such as age=65."
+            )
+        return cls(age or 0, names, years, values[0], values[1], tuple(notes))
+
+    @classmethod
+    def from_frame(cls, frame: pd.DataFrame, age: int | None = None) -> "Expectancies":
+        """From the columns year, sex and ex, with population and age if there are several."""
+        if lacking := [name for name in ("year", "sex", "ex") if name not in frame]:
+            raise XlmortError(f"The table has no column {listing(lacking)}; give year, sex and ex.")
+        if "age" in frame:
+            age = only_age(frame["age"].to_numpy(), age)
+            frame = frame[frame["age"] == age]
+        frame = frame if "population" in frame else frame.assign(population="")
+        if frame.duplicated(["population", "sex", "year"]).any():
+            raise XlmortError("The table has two rows for one population, sex and year; remove one.")
+        series = {
+            (str(name), str(sex)): (rows["year"].to_numpy(np.int64), rows["ex"].to_numpy(float))
+            for (name, sex), rows in frame.groupby(["population", "sex"])
+        }
+        return cls.of(series, age)
+
+    @classmethod
+    def from_populations(
+        cls, populations: Iterable[Population], age: int | None = None, rules: Rules = DEFAULT_RULES
+    ) -> "Expectancies":
+        """From the period life tables of named, sexed populations. The default age is the first that all have."""
+        parts = [part for part in populations if part.sex in SEXES]
+        age = max((int(part.ages[0]) for part in parts), default=0) if age is None else age
+        series, notes = {}, []
+        for part in parts:
+            if not part.dated or part.period != 1:
+                raise XlmortError(
+                    f"Double-Gap steps one year at a time, and {label(part)} is not by single years; give yearly data."
+                )
+            try:
+                tables = period_tables(part, rules).from_age(age)
+            except XlmortError as failure:
+                raise XlmortError(f"In {label(part)}: {failure}") from None
+            assert tables.years is not None
+            series[part.name or "", str(part.sex)] = tables.years, tables.ex[0]
+            notes += [f"{label(part)}: {note}" for note in tables.notes]
+        return cls.of(series, age, notes)
+
+    def row(self, name: str | None, option: str = "population") -> int:
+        """The position of a population. Data without names holds whichever is asked for."""
+        if self.names == ("",) or (name is None and len(self.names) == 1):
+            return 0
+        if name is None:
+            raise XlmortError(
+                f"The data holds more than one population ({listing(self.names)}); choose with {option}=."
+            )
+        found = [row for row, held in enumerate(self.names) if held.casefold() == name.casefold()]
+        if not found:
+            raise XlmortError(f"{option}: the data has no population {quoted(name)}; {suggestion(name, self.names)}")
+        return self.names.index(name) if name in self.names else found[0]
+
+    def between(self, first: int, last: int) -> "Expectancies":
+        inside = (self.years >= first) & (self.years <= last)
+        return replace(self, years=self.years[inside], female=self.female[:, inside], male=self.male[:, inside])
+
+    def blanked(self, years: Flags) -> "Expectancies":
+        """With the marked years missing."""
+        return replace(self, female=np.where(years, np.nan, self.female), male=np.where(years, np.nan, self.male))
+
+    @property
+    def fingerprint(self) -> str:
+        numbers = np.nan_to_num(np.vstack([self.years, self.female, self.male])).astype("<f8")
+        return hashlib.sha256(repr((self.age, self.names)).encode() + numbers.tobytes()).hexdigest()[:16]
+
+
+def only_age(held: Ints, age: int | None) -> int:
+    """The age asked for, or else the first."""
+    if age is not None and age not in held:
+        raise XlmortError(
+            f"The data has life expectancy at age {spans(held)}, not {age}; choose one of those with age=."
+        )
+    return int(held.min()) if age is None else age

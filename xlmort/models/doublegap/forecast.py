@@ -1,0 +1,143 @@
+"""A Double-Gap fit, projected: the central values and the joint simulation."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from xlmort.errors import XlmortError, check_choice, spans
+from xlmort.models.forecast import FAN_LEVELS, check_quantile, check_run, level_name
+from xlmort.numerics import simulation
+from xlmort.numerics.arrays import Floats, Ints
+
+if TYPE_CHECKING:
+    from xlmort.models.doublegap.model import DoubleGapFit
+
+SERIES = ("female", "male", "best_practice", "gap", "sex_gap")
+
+
+@dataclass(frozen=True, eq=False)
+class DoubleGapForecast:
+    """Arrays are shaped (SERIES, years, paths). `horizon` counts from the data's last year, excluded or not."""
+
+    fit: "DoubleGapFit"
+    horizon: int
+    path_count: int = 1000
+    seed: int = 1
+
+    def __post_init__(self) -> None:
+        check_run(self.horizon, self.path_count, self.seed)
+
+    @property
+    def years(self) -> Ints:
+        return self.fit.observed.years[-1] + np.arange(1, self.horizon + 1)
+
+    @property
+    def _ahead(self) -> Ints:
+        """Years since the jump-off, as a column, for every step up to the last."""
+        return np.arange(1, self.years[-1] - self.fit.used.years[-1] + 1)[:, None]
+
+    def _series(self, line: Floats, gap: Floats, shocks: Floats) -> Floats:
+        female = line - gap
+        before, last = self.fit.sex_gaps[-2:]
+        sex_gap = self.fit.sex_gap.project(last, last if np.isnan(before) else before, female, shocks)
+        return np.array([female, female - sex_gap, line, gap, sex_gap])
+
+    def _unshocked(self) -> Floats:
+        fit, ahead = self.fit, self._ahead
+        line, gap = fit.line(fit.used.years[-1] + ahead), fit.gap.central(len(ahead))[:, None]
+        values = self._series(line, gap, np.zeros_like(gap))
+        if (gone := (values[:2, :, 0] <= 0).any(axis=0)).any():
+            raise XlmortError(
+                f"The projected life expectancy falls to zero in {fit.used.years[-1] + ahead[gone][0, 0]}; "
+                "shorten the horizon, or say drift=false."
+            )
+        return values
+
+    def central(self) -> Floats:
+        """The path without shocks, shaped (SERIES, years)."""
+        return self._unshocked()[:, -self.horizon :, 0]
+
+    def _paper_sigmas(self) -> Floats:
+        """The thesis lets each series walk with one source's shocks: the male's are those of the sex gap alone."""
+        fit = self.fit
+        gap, sex_gap = float(np.nanstd(fit.gap.residuals[2:], ddof=1)), fit.sex_gap.paper_sigma
+        return np.array([gap, sex_gap, fit.line.sigma, gap, sex_gap])
+
+    def simulated(self) -> Iterator[Floats]:
+        """Chunks of joint paths."""
+        fit, ahead, central, correlation = self.fit, self._ahead, self._unshocked(), self.fit.correlation
+
+        def draw(size: int, rng: np.random.Generator) -> Floats:
+            shocks = rng.standard_normal((len(ahead) + 1, 3, size))
+            (slope, drift, _), (trend, gap, own) = shocks[0], np.moveaxis(shocks[1:], 1, 0)
+            if fit.model.intervals == "paper":
+                walks = np.array([-gap, -own, trend, gap, own]).cumsum(axis=1)
+                return (central + self._paper_sigmas()[:, None, None] * walks)[:, -self.horizon :]
+            # The line turns about the jump-off: an error in its level is already part of the observed gap.
+            line = central[2] + fit.line.slope_error * ahead * slope
+            gaps = fit.gap.paths(gap, drift if fit.model.drift_uncertainty else 0.0)
+            return self._series(line, gaps, correlation * gap + np.sqrt(1 - correlation**2) * own)[:, -self.horizon :]
+
+        return simulation.chunks(draw, self.path_count, self.seed)
+
+    def quantiles(self, levels: tuple[float, ...]) -> Floats:
+        """Shaped (levels, SERIES, years). The thesis's intervals are normal, so they need no simulation."""
+        if self.fit.model.intervals == "full":
+            return simulation.quantiles(self.simulated, self.path_count, levels)
+        spread = np.outer(self._paper_sigmas(), np.sqrt(self._ahead[-self.horizon :]))
+        return np.array([self.central() + NormalDist().inv_cdf(level) * spread for level in levels])
+
+    def _history(self) -> pd.DataFrame:
+        fit, data = self.fit, self.fit.observed
+        female, male, line = data.female[fit.row], data.male[fit.row], fit.line(data.years)
+        values = np.array([female, male, line, line - female, female - male]).T
+        return pd.DataFrame(values, pd.Index(data.years, name="year"), list(SERIES))
+
+    def table(self, quantile: float | None = None, history: bool = False) -> pd.DataFrame:
+        """Every series by year: the central forecast, or a quantile of each cell."""
+        values = self.central() if quantile is None else self.quantiles((check_quantile(quantile),))[0]
+        frame = pd.DataFrame(values.T, pd.Index(self.years, name="year"), list(SERIES))
+        return pd.concat([self._history(), frame]) if history else frame
+
+    @property
+    def ex(self) -> pd.DataFrame:
+        """Female, male and best-practice life expectancy by year."""
+        return self.table()[list(SERIES[:3])]
+
+    def fan(self, series: str, history: bool = False) -> pd.DataFrame:
+        """The central forecast and the quantiles of one of `SERIES`, by year."""
+        check_choice("series", series, SERIES)
+        row, names = SERIES.index(series), ["central", *map(level_name, FAN_LEVELS)]
+        values = np.vstack([self.central()[row], self.quantiles(FAN_LEVELS)[:, row]])
+        frame = pd.DataFrame(values.T, pd.Index(self.years, name="year"), names)
+        return pd.concat([pd.DataFrame(dict.fromkeys(names, self._history()[series])), frame]) if history else frame
+
+    def paths(self, series: str) -> pd.DataFrame:
+        """A row per path. Path i of one series goes with path i of any other."""
+        check_choice("series", series, SERIES)
+        values = np.concatenate([part[SERIES.index(series)].copy() for part in self.simulated()], axis=1).T
+        return pd.DataFrame(values, pd.RangeIndex(1, len(values) + 1, name="path"), pd.Index(self.years, name="year"))
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        fit, notes = self.fit, list(self.fit.notes)
+        if np.isnan(fit.sex_gaps[-2]):
+            notes.append(
+                "The year before the jump-off is excluded, so the sex gap of the jump-off stands for both lags."
+            )
+        if (held := np.isin(self.central()[-1], (fit.sex_gap.least, fit.sex_gap.most))).any():
+            notes.append(
+                f"The central sex gap is held at a bound in {spans(self.years[held])}; min_gap and max_gap move them."
+            )
+        if fit.model.intervals == "paper":
+            notes.append("The thesis's intervals leave the female error out of the male's, and the line's out of both.")
+        return tuple(notes)
+
+    @property
+    def summary(self) -> "pd.Series[Any]":
+        notes = {f"note_{number}": note for number, note in enumerate(self.notes, 1)}
+        return pd.Series(self.fit.statistics() | notes, name="value", dtype=object).rename_axis("name")

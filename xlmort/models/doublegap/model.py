@@ -1,0 +1,336 @@
+"""The Double-Gap model (Pascariu 2018, chapter 2).
+
+female(t) = best_practice(t) - D(t),   male(t) = female(t) - G(t)
+
+Best practice is the straight line through the female records. The gap D to it is an ARIMA process, and the sex gap G
+a regression on its own past that is pooled over populations.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from xlmort.errors import XlmortError, check_choice, listing, spans
+from xlmort.models.doublegap.components import (
+    LEAST_YEARS,
+    PUBLISHED_LINES,
+    PUBLISHED_SEX_GAPS,
+    PUBLISHED_YEARS,
+    Line,
+    SexGap,
+)
+from xlmort.models.doublegap.expectancies import SEXES, Expectancies
+from xlmort.models.doublegap.forecast import DoubleGapForecast
+from xlmort.models.model import Parameter, indexed
+from xlmort.models.window import PANDEMIC
+from xlmort.numerics import arima
+from xlmort.numerics.arima import Arima
+from xlmort.numerics.arrays import Flags, Floats
+from xlmort.tables.population import Span
+
+INTERVALS = ("full", "paper")
+SEX_GAPS = ("auto", "pooled", "published")
+_SHORT = 20
+
+
+@dataclass(frozen=True)
+class DoubleGap:
+    """A setting of None is chosen from the data. `ceiling` is the thesis's A; `min_gap` and `max_gap` are L and U.
+
+    `benchmark` is `record`, `published`, or a population whose female trend is to serve. Or the line is given by
+    `benchmark_slope`, with `benchmark_level` as its value in the jump-off year.
+    """
+
+    order: tuple[int, ...] | None = None
+    drift: bool | None = None
+    max_d: int = 1
+    criterion: str = "aicc"
+    benchmark: str | None = None
+    benchmark_slope: float | None = None
+    benchmark_level: float | None = None
+    sex_gap_model: str = "auto"
+    tau: float | None = None
+    ceiling: float | None = None
+    min_gap: float | None = None
+    max_gap: float | None = None
+    intervals: str = "full"
+    drift_uncertainty: bool = True
+
+    def __post_init__(self) -> None:
+        check_choice("criterion", self.criterion, arima.CRITERIA)
+        check_choice("sex_gap_model", self.sex_gap_model, SEX_GAPS)
+        check_choice("intervals", self.intervals, INTERVALS)
+        order = self.order
+        if order is not None and (len(order) != 3 or min(order) < 0 or max(order) > arima.MOST_TERMS or order[1] > 2):
+            raise XlmortError(
+                f"order is {listing(order)}; give p, d, q as in order=1,1,0, with d up to 2, p and q up to {arima.MOST_TERMS}."
+            )
+        if self.max_d not in (0, 1, 2):
+            raise XlmortError(f"max_d is {self.max_d}; give 0, 1 or 2.")
+        if self.benchmark_slope is None and self.benchmark_level is not None:
+            raise XlmortError("benchmark_level needs a slope; add benchmark_slope=, in years of life per year.")
+        if self.benchmark_slope is not None and self.benchmark is not None:
+            raise XlmortError("benchmark and benchmark_slope both set the best-practice line; remove one.")
+
+    def fit(
+        self,
+        data: Expectancies | pd.DataFrame,
+        population: str | None = None,
+        years: Span | None = None,
+        exclude: Iterable[int] | None = None,
+    ) -> "DoubleGapFit":
+        """Fit for one `population`, over the years that it has. The others give the records and share the sex gap."""
+        data = Expectancies.from_frame(data) if isinstance(data, pd.DataFrame) else data
+        row, notes = data.row(population), list(data.notes)
+        source = self._benchmark_source(data)
+        if years is None and source == "published" and data.years[0] < PUBLISHED_YEARS[0] < data.years[-1]:
+            years = PUBLISHED_YEARS[0], int(data.years[-1])
+            notes.append(
+                f"The years before {years[0]} are left out, as the published line starts then; years= sets others."
+            )
+        observed = _own_years(data, row, years, notes)
+        excluded = _excluded(observed, row, exclude, notes)
+        kept = observed.years[~excluded]
+        used = observed.blanked(excluded).between(kept[0], kept[-1])
+
+        line, records, holders = self._line(used, row, source, notes)
+        gap = self._arima(line(used.years) - used.female[row])
+        sex_gap, pooled = self._sex_gap(used, row, notes)
+        return DoubleGapFit(
+            self, observed, used, row, source, line, records, holders, gap, sex_gap, pooled, tuple(notes)
+        )
+
+    def _benchmark_source(self, data: Expectancies) -> str:
+        if self.benchmark_slope is not None:
+            return "given"
+        if self.benchmark is None:
+            return "record" if len(data.names) > 1 else "published"
+        word = self.benchmark.casefold()
+        if word in ("record", "published"):
+            return word
+        if data.names == ("",):
+            raise XlmortError(
+                "benchmark names a population, and the data has no population column; say record or published."
+            )
+        return data.names[data.row(self.benchmark, "benchmark")]
+
+    def _line(self, data: Expectancies, row: int, source: str, notes: list[str]) -> tuple[Line, Floats, list[str]]:
+        """The line, and the records and their holders that it was fitted to."""
+        none = np.full(len(data.years), np.nan), [""] * len(data.years)
+        if self.benchmark_slope is not None:
+            level = data.female[row, -1] if self.benchmark_level is None else self.benchmark_level
+            notes.append("The best-practice line is the one given, and is taken as certain.")
+            return Line(int(data.years[-1]), float(level), self.benchmark_slope), *none
+        if source == "published":
+            if data.age not in PUBLISHED_LINES:
+                raise XlmortError(
+                    f"The published benchmark is for age 0 or 65, not {data.age}; add other populations, give a line "
+                    "with benchmark_slope=, or say benchmark=record for the trend of the data's own females."
+                )
+            notes.append(
+                f"The best-practice line is the published benchmark for age {data.age}: the female records of "
+                "38 populations in 1950-2014 (Pascariu 2018)."
+            )
+            return PUBLISHED_LINES[data.age], *none
+        if source == "record":
+            best = np.nan_to_num(data.female).argmax(axis=0)
+        else:
+            best = np.full(len(data.years), data.names.index(source))
+        records = data.female[best, np.arange(len(best))]
+        holders = ["" if np.isnan(value) else data.names[at] for at, value in zip(best, records, strict=True)]
+        return Line.fit(data.years, records), records, holders
+
+    def _arima(self, gap: Floats) -> Arima:
+        if self.order is None:
+            return Arima.choose(gap, arima.differences_needed(gap, self.max_d), self.drift, self.criterion)
+        p, d, q = self.order
+        drifts = [self.drift] if self.drift is not None else [False, True] if d < 2 else [False]
+        return min((Arima.fit(gap, (p, d, q), each) for each in drifts), key=lambda fit: fit.criterion(self.criterion))
+
+    def _sex_gap(self, data: Expectancies, row: int, notes: list[str]) -> tuple[SexGap, int]:
+        """The regression, and how many of the data's populations it pools."""
+        gaps = data.female - data.male
+        paired = ~np.isnan(gaps).all(axis=1)
+        if not paired.all():
+            notes.append(
+                f"Left out of the sex-gap model, for lack of a sex or of the years: {listing(np.array(data.names)[~paired])}."
+            )
+        alone = paired.sum() == 1
+        if self.sex_gap_model == "published" or (
+            self.sex_gap_model == "auto" and alone and data.age in PUBLISHED_SEX_GAPS
+        ):
+            if data.age not in PUBLISHED_SEX_GAPS:
+                raise XlmortError(
+                    f"The published sex-gap coefficients are for age 0 or 65, not {data.age}; leave sex_gap_model out."
+                )
+            model, pooled = PUBLISHED_SEX_GAPS[data.age].given(tau=self.tau, ceiling=self.ceiling), 0
+            notes.append(
+                f"The sex-gap coefficients are the published ones for age {data.age} (Pascariu 2018, table 2.3)."
+            )
+            least, most = min(model.least, np.nanmin(gaps[row])), max(model.most, np.nanmax(gaps[row]))
+            if (least, most) != (model.least, model.most):
+                model = model.given(least=least, most=most)
+                notes.append("The published bounds of the sex gap are widened to hold the observed gaps.")
+        else:
+            model, pooled = SexGap.fit(data.female, data.male, self.tau, self.ceiling), int(paired.sum())
+            if alone:
+                notes.append(
+                    "The sex-gap model and its bounds rest on this population alone; others would steady them."
+                )
+        model = model.given(least=self.min_gap, most=self.max_gap)
+        if not model.least <= model.most:
+            raise XlmortError(
+                f"min_gap ({model.least:g}) is above max_gap ({model.most:g}); lower one or raise the other."
+            )
+        return model, pooled
+
+
+def _own_years(data: Expectancies, row: int, years: Span | None, notes: list[str]) -> Expectancies:
+    """All populations, cut to the years that the chosen one has."""
+    name = data.names[row] or "The data"
+    part = data.between(*years) if years else data
+    held = ~np.isnan([part.female[row], part.male[row]])
+    if not held.any():
+        raise XlmortError(f"{name} has no values in the chosen years; choose others with years=.")
+    for sex, has in zip(SEXES, held, strict=True):
+        if not has.any():
+            raise XlmortError(f"{name} has no {sex} values, and Double-Gap needs both sexes; add them.")
+    first, last = part.years[held.any(axis=0)][[0, -1]]
+    if (first, last) != (years or (data.years[0], data.years[-1])):
+        notes.append(f"{name} has the years {first}-{last}, so only those are fitted.")
+    return part.between(first, last)
+
+
+def _excluded(data: Expectancies, row: int, exclude: Iterable[int] | None, notes: list[str]) -> Flags:
+    years, name = data.years, data.names[row] or "The data"
+    if exclude is None and years[-1] in PANDEMIC:
+        raise XlmortError(
+            f"The data ends in {years[-1]}, a pandemic year that would set the level of the whole "
+            "forecast; say exclude=2020-2022 to give those years no weight, or exclude=none to keep them."
+        )
+    if exclude is None and np.isin(years, PANDEMIC).any():
+        notes.append("The pandemic years 2020-2022 are in the fit; exclude=2020-2022 gives them no weight.")
+    excluded = np.isin(years, list(() if exclude is None else exclude))
+    for sex, values in zip(SEXES, (data.female[row], data.male[row]), strict=True):
+        if (missing := np.isnan(values) & ~excluded).any():
+            raise XlmortError(
+                f"{name} has a gap in the years: there is no {sex} value for {spans(years[missing])}; "
+                "fill it in, choose other years with years=, or pass over it with exclude=."
+            )
+    count = int((~excluded).sum())
+    if count < LEAST_YEARS:
+        raise XlmortError(f"Only {count} years are left to fit, and {LEAST_YEARS} are the least; give more years.")
+    if count < _SHORT:
+        notes.append(f"Only {count} years are fitted, which says little about the gap's drift.")
+    return excluded
+
+
+@dataclass(frozen=True, eq=False)
+class DoubleGapFit:
+    """`observed` holds the chosen years. `used` ends at the jump-off, and is blank in the excluded ones."""
+
+    model: DoubleGap
+    observed: Expectancies
+    used: Expectancies
+    row: int
+    benchmark: str
+    line: Line
+    records: Floats
+    holders: list[str]
+    gap: Arima
+    sex_gap: SexGap
+    pooled: int
+    notes: tuple[str, ...]
+
+    def forecast(self, horizon: int, paths: int = 1000, seed: int = 1) -> DoubleGapForecast:
+        """Project `horizon` years past the data. Paths are simulated only when something needs them."""
+        return DoubleGapForecast(self, horizon, paths, seed)
+
+    @property
+    def sex_gaps(self) -> Floats:
+        return self.used.female[self.row] - self.used.male[self.row]
+
+    @property
+    def sex_gap_errors(self) -> Floats:
+        gaps = self.sex_gaps
+        expected = self.sex_gap.expected(gaps[1:-1], gaps[:-2], self.used.female[self.row, 2:])
+        return np.append([np.nan, np.nan], gaps[2:] - expected)
+
+    @property
+    def correlation(self) -> float:
+        """Of the shocks to the two gaps. Any pooled variance beyond the population's own is taken as independent."""
+        errors = np.array([self.gap.residuals, self.sex_gap_errors])
+        errors = errors[:, ~np.isnan(errors).any(axis=0)]
+        if errors.shape[1] < 3:
+            return 0.0
+        covariance = np.cov(errors)
+        scale = np.sqrt(covariance[0, 0] * max(covariance[1, 1], self.sex_gap.sigma**2))
+        return float(np.clip(covariance[0, 1] / scale, -1, 1)) if scale > 1e-12 else 0.0
+
+    @property
+    def residuals(self) -> pd.DataFrame:
+        """By year: the record less the line, and the one-step errors of the two gaps."""
+        columns = {
+            "best_practice": self.records - self.line(self.used.years),
+            "gap": self.gap.residuals,
+            "sex_gap": self.sex_gap_errors,
+        }
+        return pd.DataFrame(columns, pd.Index(self.used.years, name="year"))
+
+    @property
+    def fitted(self) -> pd.DataFrame:
+        """By year: each sex as expected a year ahead, the line, and the record behind it."""
+        female = self.used.female[self.row] + self.gap.residuals
+        columns = {
+            "female": female,
+            "male": female - self.sex_gaps + self.sex_gap_errors,
+            "best_practice": self.line(self.used.years),
+            "record": self.records,
+            "holder": self.holders,
+        }
+        return pd.DataFrame(columns, pd.Index(self.used.years, name="year"))
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        """As in the thesis, alpha 0 is the line's value in the year before the first."""
+        gap, sex_gap, line = self.gap, self.sex_gap, self.line
+        rows: list[Parameter] = indexed("alpha", np.arange(2), np.append(line(self.used.years[:1] - 1), line.slope))
+        rows.append(("alpha_se", 1, line.slope_error))
+        for name, terms in (("ar", gap.ar), ("ma", gap.ma)):
+            rows += indexed(name, 1 + np.arange(len(terms)), terms)
+        rows += [("drift", "", gap.drift), ("drift_se", "", gap.drift_error), ("gap_sigma", "", gap.sigma)]
+        rows += indexed("beta", np.arange(4), np.array(sex_gap.beta))
+        scalars = self._thresholds() | {"sex_gap_sigma": sex_gap.sigma, "correlation": self.correlation}
+        rows += [(name, "", value) for name, value in scalars.items()]
+        return pd.DataFrame(rows, columns=["name", "index", "value"], dtype=object).astype({"value": float})
+
+    def _thresholds(self) -> dict[str, float]:
+        model = self.sex_gap
+        return {"tau": model.tau, "ceiling": model.ceiling, "min_gap": model.least, "max_gap": model.most}
+
+    def statistics(self) -> dict[str, Any]:
+        """Every setting as it turned out, and the ARIMA model's measures of fit."""
+        data, gap = self.observed, self.gap
+        criteria = {name: value for name in arima.CRITERIA if np.isfinite(value := gap.criterion(name))}
+        return {
+            "population": data.names[self.row],
+            "age": data.age,
+            "years": f"{data.years[0]}-{data.years[-1]}",
+            "jump_off_year": int(self.used.years[-1]),
+            "populations": len(data.names),
+            "benchmark": self.benchmark,
+            "benchmark_slope": self.line.slope,
+            "benchmark_level": float(self.line(self.used.years)[-1]),
+            "order": " ".join(map(str, gap.order)),
+            "drift": str(gap.has_drift).lower(),
+            "sex_gap_model": "pooled" if self.pooled else "published",
+            **self._thresholds(),
+            "sex_gap_rows": self.sex_gap.rows,
+            "log_likelihood": gap.log_likelihood,
+            **criteria,
+            "converged": True,
+            "fingerprint": data.fingerprint,
+        }

@@ -1,0 +1,293 @@
+"""The Linear-Link model (Pascariu 2018, chapter 3): a whole schedule of death rates from one life expectancy.
+
+log m(x) = beta(x) log e + nu(x) k,   sum nu = 1
+
+e is life expectancy at the first age, theta. For a target e, k is whatever gives the schedule that life expectancy.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from xlmort.errors import XlmortError, check_choice, spans
+from xlmort.models.model import grid, indexed
+from xlmort.models.window import JUMP_OFFS, Window
+from xlmort.numerics import bilinear, roots
+from xlmort.numerics.arrays import Flags, Floats, Ints
+from xlmort.numerics.smoothing import smoothing_spline
+from xlmort.tables.maker import TableMaker
+from xlmort.tables.observed import period_tables
+from xlmort.tables.population import Population, Span
+from xlmort.tables.rules import DEFAULT_RULES, Rules
+
+METHODS = ("svd", "poisson")
+SPLINES = ("auto", "none")
+# For single ages. Beyond these, k would move the rates further than the link with life expectancy does.
+K_RANGE = (-250.0, 150.0)
+_LONG_HISTORY = 50
+_PEER_LOG_ZERO = -10.0
+
+
+@dataclass(frozen=True)
+class LinearLink:
+    """`spline` is `auto`, `none`, or the degrees of freedom for smoothing beta and nu over age.
+
+    With `rotation`, nu turns towards an ultimate pattern as the target goes from `rotation_start` to `rotation_end`.
+    """
+
+    method: str = "svd"
+    spline: str | float = "auto"
+    rotation: bool = False
+    rotation_start: float = 80.0
+    rotation_end: float = 102.0
+    rotation_power: float = 0.5
+    jump_off: str = "fitted"
+
+    def __post_init__(self) -> None:
+        check_choice("method", self.method, METHODS)
+        check_choice("jump_off", self.jump_off, JUMP_OFFS)
+        if isinstance(self.spline, str):
+            check_choice("spline", self.spline, SPLINES)
+        if not self.rotation_start < self.rotation_end:
+            raise XlmortError(
+                f"rotation_end is {self.rotation_end:g}; give one above rotation_start ({self.rotation_start:g})."
+            )
+        if not 0 < self.rotation_power <= 1:
+            raise XlmortError(f"rotation_power is {self.rotation_power:g}; give a number above 0 and at most 1.")
+
+    def fit(
+        self,
+        population: Population,
+        ages: Span | None = None,
+        years: Span | None = None,
+        exclude: Iterable[int] | None = None,
+        rules: Rules = DEFAULT_RULES,
+    ) -> "LinearLinkFit":
+        """Theta is the first of `ages`. `exclude` lists years that get no weight."""
+        window = Window.of(population, ages, years, exclude, rules)
+        if self.rotation and (window.ages[0] > 0 or window.maker.closed_ages[-1] <= 65):
+            raise XlmortError(
+                "The rotation is defined for life expectancy at birth and a full table; say rotation=false."
+            )
+        maker, given, mx, notes = _extended(window)
+        ex = maker.expectancy(mx)
+        if ex.min() < 1.2:
+            raise XlmortError(
+                f"Life expectancy at age {maker.ages[0]} is {ex.min():.2f} in {window.years[ex.argmin()]}, "
+                "and so near 1 its logarithm says nothing; lower theta, or exclude that year."
+            )
+        zero, peer = mx == 0, rules.convention == "mortalitylaws"
+        if zero.any() and not peer:
+            positive, more = window.positive_rates()
+            mx[:given], notes = np.where(zero[:given], positive[:given], mx[:given]), notes + more
+        elif zero.any():
+            notes.append(
+                f"As in the R package, a zero rate counts as exp({_PEER_LOG_ZERO:g}): {window.population.places(zero)}."
+            )
+        log_mx = np.log(mx, out=np.full_like(mx, _PEER_LOG_ZERO), where=mx > 0)
+        if self.method == "poisson":
+            beta, nu = _poisson(window, given, log_mx, np.log(ex))
+        else:
+            beta, nu = _least_squares(log_mx, np.log(ex), zero & peer)
+        nu = nu if nu.sum() >= 0 else -nu
+        if nu.min() < 0:
+            notes.append(
+                f"nu is negative at ages {spans(maker.ages[nu < 0])}, so all of it is lifted to a least value of 0."
+            )
+            nu = nu - nu.min()
+        beta, nu, df = self._smoothed(beta, nu / nu.sum(), maker, peer)
+        if len(ex) > _LONG_HISTORY:
+            notes.append(f"{len(ex)} years are fitted; the thesis finds the last 30 to 35 best, which years= chooses.")
+        fit = LinearLinkFit(self, window, maker, mx, ex, beta, nu, df, np.zeros(len(mx)), tuple(notes))
+        if self.jump_off == "fitted":
+            return fit
+        fitted = fit.link(ex[-1:])[0][:, 0]
+        count, start = len(window.ages), mx[:, -1].copy()
+        chosen, more = window.jump_off(fitted[:count], "observed")
+        # Where the observed rate serves, it is the closed table's, so that the jump-off has the observed e.
+        start[:count] = np.where(chosen == fitted[:count], chosen, start[:count])
+        return replace(fit, offset=np.log(start / fitted), notes=(*notes, *more))
+
+    def _smoothed(self, beta: Floats, nu: Floats, maker: TableMaker, peer: bool) -> tuple[Floats, Floats, float]:
+        count = len(beta)
+        if self.spline == "none" or (self.spline == "auto" and (count < 15 or (maker.widths > 1).any())):
+            return beta, nu, count
+        df = float(round(count / 5) if self.spline == "auto" else self.spline)
+        # A spline through age 0 would drag the rates of ages 1 to 5 up towards the infants'.
+        rows = slice(int(maker.ages[0] == 0 and not peer), count - (maker.closing == "limit"))
+        values = np.column_stack([beta, nu])
+        knots = int(50 * 2 ** ((count - 50) / 150)) if peer and count >= 50 else None  # as R's smooth.spline thins them
+        values[rows] = smoothing_spline(maker.ages[rows], values[rows], df=df, knots=knots).values
+        if peer:
+            values[0, 0] = beta[0]
+        return values[:, 0], values[:, 1], df
+
+
+def _extended(window: Window) -> tuple[TableMaker, int, Floats, list[str]]:
+    """The closed tables: their maker, how many of their ages are the data's own, their rates, and the notes."""
+    population, rules, source = window.population, window.rules, window.maker
+    short = source.closing == "open" and source.ages[-1] < rules.max_age
+    if short and rules.convention == "xlmort" and rules.close == "auto" and source.old_ages() is not None:
+        source = replace(source, rules=replace(rules, close="kannisto"))
+    tables = period_tables(population, source.rules)
+    end = {"limit": "limit", "mortalitylaws": population.end}.get(source.closing, "open")
+    close = "open" if source.closing == "kannisto" else rules.close
+    maker = TableMaker(tables.ages, source.last_width, end, source.sex, replace(rules, close=close))
+    notes = [*window.notes, *tables.notes]
+    if source.closing == "kannisto":
+        notes.append(f"Before the fit, each year's rates are {source.describe()}.")
+    return maker, source.kept, tables.mx.copy(), list(dict.fromkeys(notes))
+
+
+def _least_squares(log_mx: Floats, log_ex: Floats, stand_ins: Flags) -> tuple[Floats, Floats]:
+    beta = log_mx @ log_ex / (log_ex @ log_ex)
+    residuals = np.outer(beta, log_ex) - log_mx
+    residuals[stand_ins] = residuals[~stand_ins].max()
+    if np.abs(residuals).max() < 1e-9:
+        raise XlmortError(
+            "The rates are the same in every year, so they show no pattern of improvement; give real years."
+        )
+    return beta, np.linalg.svd(residuals, full_matrices=False)[0][:, 0]
+
+
+def _poisson(window: Window, given: int, log_mx: Floats, log_ex: Floats) -> tuple[Floats, Floats]:
+    """The thesis's appendix: fit a + nu k to the counts, then write a as beta log e."""
+    deaths, exposure = window.need_counts("method=poisson", "say method=svd")
+    window.need_deaths_everywhere(2)
+    try:
+        fit = bilinear.poisson(deaths[:given], exposure[:given])
+    except bilinear.NotConverged as failure:
+        raise XlmortError(
+            f"The Poisson fit did not converge at age {window.ages[failure.row]}; say method=svd."
+        ) from None
+    # The ages of the extension have no counts, so their rates are regressed on the same k.
+    level, nu = np.linalg.lstsq(np.column_stack([np.ones(len(fit.k)), fit.k]), log_mx.T)[0]
+    level[:given], nu[:given] = fit.a, fit.b
+    return level * np.mean(1 / log_ex), nu
+
+
+@dataclass(frozen=True, eq=False)
+class LinearLinkFit:
+    """`mx` and `ex` are the closed observed tables. `offset` is log(observed / fitted) for an observed jump-off."""
+
+    model: LinearLink
+    window: Window
+    maker: TableMaker
+    mx: Floats
+    ex: Floats
+    beta: Floats
+    nu: Floats
+    df: float
+    offset: Floats
+    notes: tuple[str, ...]
+
+    def pattern(self, targets: Floats) -> Floats:
+        """nu for each target, shaped (ages, targets), with the rotation of Li, Lee and Gerland (2013) if asked for."""
+        model, ages = self.model, self.maker.ages
+        if not model.rotation:
+            return np.repeat(self.nu[:, None], len(targets), axis=1)
+        # Level up to age 65, then a logistic fall that is all but complete at 130.
+        ultimate = np.where(ages <= 65, 1.0, 1 / (1 + np.exp(-6 + 12 * (ages - 66) / 64)))
+        share = ((targets - model.rotation_start) / (model.rotation_end - model.rotation_start)).clip(0, 1)
+        weight = np.sin(np.pi / 2 * share) ** (2 * model.rotation_power)
+        return np.outer(self.nu, 1 - weight) + np.outer(ultimate / ultimate.sum(), weight)
+
+    def _schedules(self, targets: Floats, k: Floats | float) -> Floats:
+        log_mx = np.outer(self.beta, np.log(targets)) + self.offset[:, None] + self.pattern(targets) * k
+        return self.maker.close(np.exp(log_mx.clip(-200, 200)))
+
+    @property
+    def _k_range(self) -> Floats:
+        # With age groups each nu is larger, and with few ages larger still.
+        return np.array(K_RANGE) * min(len(self.nu) / 50, 1)
+
+    def _reached(self, targets: Floats) -> Flags:
+        # Half the observed value is the floor, so that an e65 is never mistaken for an e0.
+        sane = (targets >= max(self.ex.min() / 2, 1.1)) & (targets < 200)
+        targets = np.where(sane, targets, self.ex[-1])
+        most, least = (self.maker.expectancy(self._schedules(targets, k)) for k in self._k_range)
+        return sane & (least <= targets) & (targets <= most)
+
+    @cached_property
+    def reach(self) -> tuple[float, float]:
+        """The lowest and the highest target that can be met, to a tenth of a year."""
+        tenths = np.arange(10, 1500) / 10
+        reached, middle = self._reached(tenths), np.abs(tenths - np.median(self.ex)).argmin()
+        if not reached[middle]:
+            raise XlmortError("The model cannot reproduce the data's own life expectancy; fit other ages or years.")
+        run = np.cumsum(~reached)
+        low, high = tenths[reached & (run == run[middle])][[0, -1]]
+        return float(low), float(high)
+
+    def link(self, targets: ArrayLike) -> tuple[Floats, Floats]:
+        """Rates shaped (ages, targets) that have these life expectancies at theta, and each one's k."""
+        wanted = np.atleast_1d(np.asarray(targets, float))
+        if not (reached := self._reached(wanted)).all():
+            low, high = self.reach
+            raise XlmortError(
+                f"The target {wanted[~reached][0]:g} is out of reach: at age {self.maker.ages[0]} this fit can give "
+                f"life expectancies from {low:g} to {high:g}; choose one of those, or say its age with theta=."
+            )
+        k = roots.secant(
+            lambda k: np.log(self.maker.expectancy(self._schedules(wanted, k)) / wanted),
+            np.zeros(len(wanted)),
+            self._k_range[1] / 2,
+            1e-12,
+        )
+        if np.isnan(k).any():
+            raise XlmortError(
+                f"The search for k did not converge at the target {wanted[np.isnan(k)][0]:g}; fit other years."
+            )
+        return self._schedules(wanted, k), k
+
+    def rates(self, targets: "ArrayLike | pd.Series[float]") -> pd.DataFrame:
+        """Death rates by age, with a column for each target. A series' index labels the columns."""
+        columns = targets.index if isinstance(targets, pd.Series) else pd.Index(np.atleast_1d(targets), name="target")
+        return pd.DataFrame(self.link(targets)[0], pd.Index(self.maker.ages, name="age"), columns)
+
+    def to_population(self, targets: ArrayLike, years: Ints | None = None) -> Population:
+        """The rates as data for `life_table` and `annuity`."""
+        maker = self.maker
+        labels = {"sex": maker.sex, "name": self.window.observed.name, "end": maker.end, "last_width": maker.last_width}
+        return Population.of("mx", self.link(targets)[0], maker.ages, years, **labels)
+
+    @cached_property
+    def _history(self) -> tuple[Floats, Floats]:
+        """The model at each observed life expectancy, without the jump-off adjustment."""
+        return replace(self, offset=np.zeros_like(self.offset)).link(self.ex)
+
+    @property
+    def fitted(self) -> pd.DataFrame:
+        return grid(self._history[0], self.maker.ages, self.window.years)
+
+    @property
+    def residuals(self) -> pd.DataFrame:
+        """log(observed / fitted), NaN where the observed rate is zero."""
+        errors = np.log(np.where(self.mx > 0, self.mx, np.nan) / self._history[0])
+        return grid(errors, self.maker.ages, self.window.years)
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        ages, years = self.maker.ages, self.window.years
+        rows = [*indexed("beta", ages, self.beta), *indexed("nu", ages, self.nu)]
+        rows += indexed("offset", ages, self.offset) if self.offset.any() else []
+        rows += [*indexed("k", years, self._history[1]), *indexed("ex", years, self.ex)]
+        return pd.DataFrame(rows, columns=["name", "index", "value"], dtype=object).astype({"value": float})
+
+    def statistics(self) -> dict[str, Any]:
+        errors = self.residuals.to_numpy()[: len(self.window.ages)]
+        return {
+            "theta": int(self.maker.ages[0]),
+            "spline_df": self.df if self.df < len(self.nu) else "none",
+            "last_observed_ex": self.ex[-1],
+            "lowest_target": self.reach[0],
+            "highest_target": self.reach[1],
+            "rms_log_error": np.sqrt(np.nanmean(errors**2)),
+            "rms_log_error_last_year": np.sqrt(np.nanmean(errors[:, -1] ** 2)),
+            "converged": True,
+        }
