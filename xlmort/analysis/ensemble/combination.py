@@ -11,7 +11,7 @@ import numpy as np
 
 from xlmort.analysis.ensemble.recent import MEMORY, Grid, Group, Recent, has_trend
 from xlmort.analysis.ensemble.views import COUPLE, FAMILIES, VIEWS, View, views
-from xlmort.errors import XlmortError, check_choice, listing
+from xlmort.errors import XlmortError, check_choice, listing, spans
 from xlmort.models.model import Fit, Model, Parameter, indexed
 from xlmort.models.related import BORROWING, experiences
 from xlmort.models.window import JUMP_OFFS, Window
@@ -23,7 +23,7 @@ Member = str | tuple[str, Model[Any]]
 # variance is common to all ages. And this fraction of the size of a year's departure from the trend lasts.
 _STRAY = 0.25
 _STRAY_SHAPE = ((0.5**0.5, 1000.0), (0.5**0.5, 15.0))
-_LASTING = 0.5
+_LASTING = 0.25
 _COMPONENTS = 12
 
 
@@ -75,6 +75,9 @@ class Ensemble(Model["EnsembleFit"]):
         start, more = window.jump_off(recent.level, self.jump_off)
         if not grid.columns.all():
             notes.append(f"The views look back {MEMORY} years, to {window.years[grid.columns][0]}.")
+        if (recent.calm < 1).any():
+            shocks = spans(window.years[grid.columns][recent.calm < 1])
+            notes.append(f"Mortality in {shocks} is far above that of the years around, and is kept out of the trends.")
         fits = {member[0]: _fitted(*member, window) for member in self.members or () if not isinstance(member, str)}
         notes += [f"{label}: {note}" for label, fit in fits.items() for note in fit.notes]
         return EnsembleFit(
@@ -130,7 +133,7 @@ class EnsembleFit(Fit):
         if ages[-1] > maker.ages[-1]:
             mx, start = maker.close(mx), maker.close(start)
         rows = np.searchsorted(maker.closed_ages, ages)
-        return np.log(mx[rows].clip(1e-300)) - down(np.log(start[rows]), mx)
+        return np.log(mx[rows].clip(1e-300) / down(start[rows], mx))
 
     def changes(self, steps: int) -> Floats:
         """Each member's central change in log rates, shaped (members, ages, steps)."""
@@ -162,7 +165,7 @@ class EnsembleFit(Fit):
         """The standard deviation of the future trend about a view's, at the ages that share fully in it."""
         grid, weights = self.recent.grid, self.window.population.widths
         squares = (self.recent.short.improvement**2 + self.recent.long.improvement**2) / 2
-        return _STRAY * float(np.sqrt(weights @ squares / max(weights @ grid.reach**2, 1e-9)))
+        return _STRAY * float(np.sqrt(weights @ squares / (weights @ grid.reach**2 + 1e-9)))
 
     @cached_property
     def _roots(self) -> list[Floats]:

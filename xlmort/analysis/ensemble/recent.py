@@ -29,6 +29,8 @@ _LEVEL_PRIOR = ((0.03, 30.0), (0.02, 6.0))
 _GAP_PRIOR = ((0.3, 1000.0), (0.2, 15.0))
 # However many die, one age of one population is no better evidence than this.
 _TREND_NOISE, _LEVEL_NOISE, _GAP_NOISE = 0.003, 0.01, 0.1
+# A shock stands above the median of this many years by four usual yearly changes, and by 6% at least.
+_AROUND, _SHOCK = 9, (4.0, 0.06)
 _CREDIBLE_DEATHS = 30
 _MOST_DEATHS = 1e5
 
@@ -68,10 +70,11 @@ class Grid:
         """How far each age can stray: less at the oldest, whose rates are near their ceiling."""
         return (0.25 + 0.75 * self.profile) * self.free
 
-    def discount(self, half_life: float) -> Floats:
-        """The weight of each year. A gap counts as one step, so that the years before it still fix a slope."""
-        period = self.window.population.period
-        return 0.5 ** (period * np.arange(len(self.times))[::-1] / max(half_life, half_life * period / 3))
+    def discount(self, half_life: float, calm: Floats | None = None) -> Floats:
+        """The weight of each year. Gaps and years that are not `calm` add no age, so the earlier ones still count."""
+        period, calm = self.window.population.period, np.ones(len(self.times)) if calm is None else calm
+        later = calm.sum(axis=-1, keepdims=True) - calm.cumsum(axis=-1)
+        return calm * 0.5 ** (period * later / max(half_life, half_life * period / 3))
 
     def covariance(self, parts: tuple[tuple[float, float], ...]) -> Floats:
         # Infants die of other causes than children, so they are set apart.
@@ -118,13 +121,29 @@ class Group:
     def only(self, members: Flags) -> "Group":
         return Group(self.grid, self.deaths[members], self.exposure[members])
 
+    @cached_property
+    def calm(self) -> Floats:
+        """1 for each member and year, but nearly 0 in a war or a pandemic: a year far above those around it."""
+        times = self.grid.times
+        if len(times) < _AROUND:
+            return np.ones_like(self.deaths[:, 0])
+        rates = self.deaths.sum(axis=2) / np.maximum(self.exposure.sum(axis=2), 1e-300)
+        level = np.log((self.deaths.sum(axis=1) + 0.5) / (np.einsum("px,pxt->pt", rates, self.exposure) + 0.5))
+        level -= np.median(np.diff(level) / np.diff(times), axis=1, keepdims=True) * times
+        medians = np.median(np.lib.stride_tricks.sliding_window_view(level, _AROUND, axis=1), axis=2)
+        excess = level - np.pad(medians, ((0, 0), (_AROUND // 2, _AROUND // 2)), mode="edge")
+        usual = np.median(np.abs(np.diff(level)), axis=1, keepdims=True)
+        return np.where(excess > np.maximum(_SHOCK[0] * usual, _SHOCK[1]), 0.01, 1.0)
+
     def trend(self, half_life: float) -> Trend:
         """The improvement that the members share, each having its own level."""
-        times, weights, prior = self.grid.times, self.grid.discount(half_life), self.grid.trend_prior
-        total, moment = self.deaths @ weights, self.deaths @ (weights * times)
+        times, prior = self.grid.times, self.grid.trend_prior
+        weights = self.grid.discount(half_life, self.calm)[:, None]
+        deaths, exposure = self.deaths * weights, self.exposure * weights
+        total, moment = deaths.sum(axis=2), deaths @ times
         improvement = np.zeros(len(prior))
         for _ in range(200):
-            shares = self.exposure * (weights * np.exp(-np.outer(improvement, times)))
+            shares = exposure * np.exp(-np.outer(improvement, times))
             size = np.maximum(shares.sum(axis=2), 1e-300)
             middle = shares @ times / size
             information = total * np.maximum(shares @ times**2 / size - middle**2, 0.0)
@@ -154,13 +173,14 @@ class Recent:
     grid: Grid
     deaths: Floats
     exposure: Floats
+    calm: Floats
     short: Trend
     long: Trend
 
     @classmethod
     def of(cls, group: Group) -> "Recent":
         own = group.only([0])
-        return cls(own.grid, own.deaths[0], own.exposure[0], own.trend(SHORT), own.trend(LONG))
+        return cls(own.grid, own.deaths[0], own.exposure[0], own.calm[0], own.trend(SHORT), own.trend(LONG))
 
     @cached_property
     def improvement(self) -> Floats:
@@ -169,7 +189,7 @@ class Recent:
     @cached_property
     def line(self) -> Floats:
         """The rates on the trend line. An age with few deaths leans on a smooth curve through its neighbours."""
-        window, weights = self.grid.window, self.grid.discount(MEDIUM)
+        window, weights = self.grid.window, self.grid.discount(MEDIUM, self.calm)
         trend = np.exp(-np.outer(self.improvement, self.grid.times))
         deaths, exposure = self.deaths @ weights, (self.exposure * trend) @ weights
         ordinary = (window.ages > 0) & ((window.ages < window.ages[-1]) | (window.population.end == "cut"))
@@ -192,10 +212,15 @@ class Recent:
         """Each year's departure from the line in log rates, smoothed over age."""
         return self._departure(self.deaths, self.exposure * self.line)
 
+    @property
+    def _latest(self) -> Floats:
+        """The weights of the years in `level`. The last year counts even if it is a shock, since it may last."""
+        return self.grid.discount(_LATEST, np.append(self.calm[:-1], 1.0))
+
     @cached_property
     def level(self) -> Floats:
         """The last year's rates: the line, moved by what the last two or three years have in common."""
-        weights = self.grid.discount(_LATEST)
+        weights = self._latest
         return self.line[:, -1] * np.exp(self._departure(self.deaths @ weights, (self.exposure * self.line) @ weights))
 
     def _departure(self, deaths: Floats, expected: Floats) -> Floats:
@@ -212,7 +237,7 @@ class Recent:
     @property
     def level_error(self) -> Floats:
         """The same for the log of `level`."""
-        expected = (self.exposure * self.line) @ self.grid.discount(_LATEST)
+        expected = (self.exposure * self.line) @ self._latest
         return _left(self.grid.level_prior, _level_precision(expected))
 
     @property
@@ -239,7 +264,7 @@ def credible(covariance: Floats, precision: Floats, values: Floats) -> Floats:
 
 def has_trend(grid: Grid, one: Experience) -> bool:
     """Whether there are deaths in three of the recent years, one of them among the last three."""
-    dying = (one.mx[:, grid.columns] > 0).any(axis=0)
+    dying: Flags = (one.mx[:, grid.columns] > 0).any(axis=0)
     return bool(dying.sum() >= 3 and dying[-3:].any())
 
 
