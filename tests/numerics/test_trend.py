@@ -93,3 +93,21 @@ def test_values_without_weight_do_not_count():
 def test_bad_series_are_refused(arguments, cause):
     with pytest.raises(XlmortError, match=cause):
         fit_trends(*arguments)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_planted_changes_are_recovered(seed):
+    times, rng = np.arange(1880.0, 2020), np.random.default_rng(seed)
+    breaks, changes = np.array([1910, 1945, 1975, 2000]) + rng.uniform(-3, 3, 4), rng.choice([-0.012, 0.012], 4)
+    trend = best_trend(times, (times[:, None] - breaks).clip(0) @ changes + rng.normal(0, 0.01, 140), most=6)
+    assert trend.breaks == pytest.approx(breaks, abs=2)
+    assert trend.changes == pytest.approx(changes, abs=0.002)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(("seed", "count"), [(0, 1), (1, 2), (2, 2), (3, 3), (4, 3), (5, 4)])
+def test_the_fit_is_never_worse_than_muggeos(seed, count):
+    from validation.muggeo import muggeo_error
+
+    times, values, _ = wandering(seed, 60)
+    assert fit_trends(times, values, most=count)[count].error <= muggeo_error(times, values, count, 12) + 1e-6 < np.inf

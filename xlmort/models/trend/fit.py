@@ -1,0 +1,207 @@
+"""A fitted or given process for the two CBD indices, as a projection model."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from xlmort import limits
+from xlmort.errors import XlmortError, spans
+from xlmort.models.model import Fit, Parameter, indexed
+from xlmort.models.trend import indices
+from xlmort.models.trend.indices import NAMES
+from xlmort.models.window import Window
+from xlmort.numerics import noise, trend_pooling
+from xlmort.numerics.arrays import Floats
+from xlmort.numerics.random_walk import RandomWalk
+from xlmort.numerics.trend_calibration import Calibration
+from xlmort.numerics.trend_process import TrendProcess
+from xlmort.numerics.trend_rivals import Varima
+from xlmort.tables.maker import TableMaker
+from xlmort.tables.population import Population, Span
+from xlmort.tables.rules import DEFAULT_RULES, Rules
+
+ERRORS, LINKS = ("p_se", "mu_se", "sigma_se"), ("p_mu", "p_sigma", "mu_sigma")
+_SET_COLUMNS = ("changes", "weight", "p", "mu", "sigma", "level", "slope", "variance", "correlation")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TrendFit(Fit):
+    """`kappa` holds the observed indices and `smooth` their trends, shaped (2, years); None if the process was given.
+
+    `shifts` is what the jump-off adds to each age's logit.
+    """
+
+    process: TrendProcess | RandomWalk | Varima
+    shifts: Floats
+    uncertain: bool = True
+    kappa: Floats | None = None
+    smooth: Floats | None = None
+    calibrations: tuple[Calibration, ...] = ()
+    facts: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def given(
+        cls,
+        process: TrendProcess,
+        ages: Span,
+        year: int,
+        last_year: int | None = None,
+        parameter_uncertainty: bool = True,
+        rules: Rules = DEFAULT_RULES,
+    ) -> "TrendFit":
+        """Project from parameters alone: the indices are for `ages`, and their levels for `year`.
+
+        The horizon counts from `last_year`, if the years up to it were left out of the calibration.
+        """
+        last_year = year if last_year is None else last_year
+        if len(process.sets) != 2 or not 0 <= ages[0] <= ages[1] - 2 or not 0 <= last_year - year <= limits.HORIZON:
+            raise XlmortError(
+                f"The parameters are for ages {ages[0]}-{ages[1]} and years {year} to {last_year}; "
+                f"give both indices, 3 ages or more, and a last_year up to {limits.HORIZON} years after year."
+            )
+        span = np.arange(ages[0], ages[1] + 1)
+        level, slope = (process if parameter_uncertainty else process.certain()).mean("level")
+        mx = indices.rates(level + slope * (span - span.mean()))[:, None]
+        population = Population(span, np.array([year]), mx, "mx")
+        observed = Population(span, np.array([last_year]), np.full_like(mx, np.nan), "mx")
+        return cls(
+            window=Window(observed, population, mx, rules, ()),
+            fitted_mx=mx,
+            start=mx[:, 0],
+            process=process,
+            shifts=np.zeros(len(span)),
+            uncertain=parameter_uncertainty,
+            notes=("The parameters are given, not calibrated.",),
+        )
+
+    @cached_property
+    def maker(self) -> TableMaker:
+        return indices.maker_of(self.window, self.shifts)
+
+    @cached_property
+    def drawn(self) -> TrendProcess | RandomWalk | Varima:
+        """The process as the paths use it."""
+        return self.process.certain() if isinstance(self.process, TrendProcess) and not self.uncertain else self.process
+
+    @cached_property
+    def _loadings(self) -> Floats:
+        return np.column_stack([np.ones(len(self.shifts)), indices.distances(self.window.population)])
+
+    def _rates(self, kappa: Floats) -> Floats:
+        logits = self._loadings @ kappa.reshape(2, -1)
+        if self.shifts.any():
+            logits += self.shifts[:, None]
+        return indices.rates(logits).reshape(-1, *kappa.shape[1:])
+
+    def central(self, steps: int) -> Floats:
+        return self._rates(self.drawn.central(steps))
+
+    def simulate(self, steps: int, size: int, rng: np.random.Generator) -> Floats:
+        if isinstance(self.drawn, RandomWalk):
+            return self._rates(self.drawn.simulate(steps, size, rng, self.uncertain))
+        return self._rates(self.drawn.simulate(steps, size, rng))
+
+    def need_history(self, what: str) -> tuple[Floats, Floats]:
+        if self.kappa is None or self.smooth is None:
+            raise XlmortError(f"{what} needs the history, and data is a table of parameters; give the mortality data.")
+        return self.kappa, self.smooth
+
+    @property
+    def changes(self) -> pd.DataFrame:
+        """The best trends' changes of slope. The new slope runs from `year`, which need not be whole."""
+        self.need_history("The changes output")
+        rows = [
+            (name, year, change)
+            for name, one in zip(NAMES, self.calibrations, strict=False)
+            for year, change in zip(one.best.trend.breaks.round(6), one.best.trend.changes, strict=True)
+        ]
+        return pd.DataFrame(rows, columns=["index", "year", "change"])
+
+    @property
+    def trend(self) -> pd.DataFrame:
+        """The observed indices and their best trends, by year."""
+        kappa, smooth = self.need_history("The trend output")
+        columns: dict[str, Floats] = {}
+        for name, seen, line in zip(NAMES, kappa, smooth, strict=True):
+            columns |= {name: seen, f"{name}_fitted": line}
+        return pd.DataFrame(columns, pd.Index(self.window.years, name="year"))
+
+    @property
+    def models(self) -> pd.DataFrame:
+        """The parameter sets and their weights: all that a projection from the fitted trend needs."""
+        if not isinstance(self.process, TrendProcess):
+            raise XlmortError("This process has one set of parameters and no weights; use the parameters output.")
+        first, last = indices.age_span(self.window.population)
+        setting = {"first_age": first, "last_age": last, "year": int(self.window.years[-1])}
+        setting |= {"last_year": int(self.window.observed.years[-1])}
+        return pd.DataFrame(
+            {"index": name}
+            | {column: getattr(one, column) for column in _SET_COLUMNS}
+            | dict(zip((*ERRORS, *LINKS), (*one.errors, *one.links), strict=True))
+            | setting
+            | {"process": self.process.kind, "source": one.source}
+            for name, sets in zip(NAMES, self.process.sets, strict=True)
+            for one in sets
+        )
+
+    @property
+    def selection(self) -> pd.DataFrame:
+        """How each number of changes scored."""
+        self.need_history("The selection output")
+        rows = [
+            (name, one.changes, one.log_likelihood, one.parameters, one.score, one.weight)
+            for name, calibration in zip(NAMES, self.calibrations, strict=False)
+            for one in calibration.candidates
+        ]
+        return pd.DataFrame(rows, columns=["index", "changes", "log_likelihood", "parameters", "criterion", "weight"])
+
+    def parameter_rows(self) -> list[Parameter]:
+        rows: list[Parameter] = [("mean_age", "", sum(indices.age_span(self.window.population)) / 2)]
+        process, names = self.drawn, np.array(NAMES)
+        if isinstance(process, TrendProcess):
+            for name in ("level", "slope", "p", "mu", "sigma", "variance"):
+                rows += indexed(name, names, process.mean(name))
+            laws = [trend_pooling.mixed(sets, "") for sets in process.sets]
+            for place, name in enumerate(ERRORS):
+                rows += indexed(name, names, np.array([law.errors[place] for law in laws]))
+            rows.append(("covariance", "", process.covariance))
+        else:
+            walk = process.noise if isinstance(process, Varima) else process
+            rows += indexed("level", names, walk.last) + indexed("variance", names, np.diag(walk.covariance))
+            rows.append(("covariance", "", walk.covariance[0, 1]))
+            if isinstance(process, Varima):
+                rows += indexed("constant", names, process.constant)
+                for (lag, row, column), value in np.ndenumerate(process.phi):
+                    rows.append((f"phi{lag + 1}", f"{NAMES[row]} on {NAMES[column]}", float(value)))
+            else:
+                rows += indexed("drift", names, process.drift)
+        for name, seen in zip(NAMES, () if self.kappa is None else self.kappa, strict=False):
+            rows += indexed(name, self.window.years, seen)
+        return rows
+
+    def statistics(self) -> dict[str, Any]:
+        facts = dict(self.facts)
+        if self.kappa is None:
+            return facts
+        walks = not isinstance(self.process, TrendProcess) or self.process.kind == "changing_drift"
+        count = (
+            int(np.isfinite(self.kappa).sum()) if walks else sum(one.best.trend.parameters for one in self.calibrations)
+        )
+        # The option `likelihood` is that of the trends; this is the likelihood of the rates.
+        facts |= {
+            "rates_likelihood" if name == "likelihood" else name: value for name, value in self.goodness(count).items()
+        }
+        for name, one in zip(NAMES, self.calibrations, strict=False):
+            facts |= {
+                f"{name}_changes": one.best.changes,
+                f"{name}_weight": one.best.weight,
+                f"{name}_outliers": spans(one.outliers, 30) or "none",
+                f"{name}_variance_regimes": " ".join(f"{year:.0f}" for year in one.regimes),
+                f"{name}_variances_settled": str(one.settled).lower(),
+            }
+        for name, seen in zip(NAMES, self.kappa, strict=True):
+            facts[f"{name}_difference_correlation"] = noise.difference_correlation(self.window.times, seen)
+        return facts

@@ -1,0 +1,227 @@
+"""TrendSim: the CBD indices as piecewise-linear trends whose slopes change at random (Börger and Schupp 2018)."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from xlmort import progress
+from xlmort.errors import XlmortError, check_choice, listing, spans
+from xlmort.models.model import Model
+from xlmort.models.trend import indices, sets
+from xlmort.models.trend.fit import TrendFit
+from xlmort.models.trend.indices import NAMES
+from xlmort.models.window import JUMP_OFFS, PANDEMIC, Window, label
+from xlmort.numerics import noise, trend_pooling, trend_rivals
+from xlmort.numerics.arrays import Floats
+from xlmort.numerics.random_walk import RandomWalk
+from xlmort.numerics.trend_calibration import Calibration, Calibrator
+from xlmort.numerics.trend_process import KINDS, TrendProcess
+from xlmort.numerics.trend_rivals import Varima
+from xlmort.tables.population import Population, Span
+from xlmort.tables.rules import DEFAULT_RULES, Rules
+
+PROCESSES = (*KINDS, "rwd", "varima")
+MOST_LAGS = 10
+Pair = tuple[Calibration, Calibration]
+
+
+@dataclass(frozen=True)
+class TrendSim(Model[TrendFit]):
+    """docs/methods/trend-changes.md explains the settings. `process=None` is `trend`."""
+
+    process: str | None = None
+    parameter_uncertainty: bool = True
+    criterion: str | None = None
+    likelihood: str = "normal"
+    max_changes: int = 8
+    spacing: int = 3
+    outliers: bool = True
+    recent_change: bool = True
+    pooling: str = "auto"
+    credibility: float = 0.5
+    lags: int = 5
+    min_age: int | None = None
+    jump_off: str = "fitted"
+
+    trims_thin_ages: ClassVar[bool] = False
+    borrows: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        check_choice("process", self.kind, PROCESSES)
+        check_choice("pooling", self.pooling, sets.POOLINGS)
+        check_choice("jump_off", self.jump_off, JUMP_OFFS)
+        if not 0 <= self.credibility <= 1:
+            raise XlmortError(f"credibility is {self.credibility:g}; give a weight from 0 to 1.")
+        if self.lags not in range(1, MOST_LAGS + 1):
+            raise XlmortError(f"lags is {self.lags}; give a whole number from 1 to {MOST_LAGS}.")
+        lognormal = self.calibrator.likelihood != "normal" or self.pooling not in ("auto", "none")
+        if lognormal and self.kind not in ("trend", "sweeting"):
+            raise XlmortError(f"process={self.kind} takes no pooling or pseudo-likelihood; leave those options out.")
+
+    @property
+    def kind(self) -> str:
+        return self.process or "trend"
+
+    @property
+    def pools(self) -> bool:
+        """Whether the other populations are read."""
+        return self.pooling in trend_pooling.METHODS
+
+    @property
+    def calibrator(self) -> Calibrator:
+        return Calibrator(self.criterion, self.likelihood, self.max_changes, self.spacing, self.outliers)
+
+    def fit_among(
+        self,
+        population: Population,
+        related: Iterable[Population],
+        ages: Span | None = None,
+        years: Span | None = None,
+        exclude: Iterable[int] | None = None,
+        rules: Rules = DEFAULT_RULES,
+    ) -> TrendFit:
+        """The others keep their whole history up to the last fitted year: a long past is what they are for."""
+        exclude = None if exclude is None else tuple(exclude)
+        window = Window.of(population, ages, years, exclude, rules, trim=False)
+        others, notes = [], list(window.notes)
+        for other in related if self.pools else ():
+            kept = (other.years <= window.years[-1]) & ~np.isin(other.years, PANDEMIC if exclude is None else exclude)
+            if kept.any():
+                others.append(other.take(slice(None), kept))
+            else:
+                notes.append(f"{label(other)} has no years up to {window.years[-1]}, and is not pooled.")
+        return self.fit_window(replace(window, related=tuple(others), notes=tuple(notes)))
+
+    def fit_window(self, window: Window) -> TrendFit:
+        window = indices.adult(window, self.min_age)
+        kappa, notes = indices.fit_indices(window), []
+        years, known = window.years.astype(float), ~np.isnan(kappa[0])
+        if not known[-1]:
+            raise XlmortError(
+                f"The last year, {years[-1]:.0f}, has deaths at under two ages; leave it out with exclude=."
+            )
+        if not known.all():
+            notes.append(f"Years with deaths at under two ages get no weight: {spans(years[~known])}.")
+        facts: dict[str, Any] = {"process": self.kind, "min_age": int(window.ages[0])}
+        process: TrendProcess | RandomWalk | Varima
+        pair: tuple[Calibration, ...] = ()
+        smooth = kappa
+        if self.kind == "rwd":
+            process = RandomWalk.fit(kappa[:, known], years[known])
+        elif self.kind == "varima":
+            process = Varima.fit(kappa[:, known], years[known], self.lags)
+            facts["parameter_uncertainty"] = "false"
+        else:
+            pair = self._calibrated(years, kappa)
+            process = self._process(window, pair, notes, facts)
+            smooth = np.array([one.best.trend(years) for one in pair])
+            facts["criterion"] = (
+                self.criterion or "bic" if self.kind == "changing_drift" else self.calibrator.chosen_criterion
+            )
+        loadings = np.column_stack([np.ones(len(window.ages)), indices.distances(window.population)])
+        if isinstance(process, TrendProcess):
+            level = (process if self.parameter_uncertainty else process.certain()).mean("level")
+        else:
+            level = kappa[:, -1]
+        line = indices.rates(loadings @ level)
+        start, stand_ins = window.jump_off(line, self.jump_off)
+        fit = TrendFit(
+            window=window,
+            fitted_mx=indices.rates(loadings @ (kappa if self.kind == "changing_drift" else smooth)),
+            start=start,
+            process=process,
+            shifts=indices.logits(start) - indices.logits(line),
+            uncertain=self.parameter_uncertainty,
+            kappa=kappa,
+            smooth=smooth,
+            calibrations=pair,
+            facts=facts,
+        )
+        return replace(fit, notes=(*notes, *stand_ins, *self._warnings(fit, kappa)))
+
+    def _calibrated(self, years: Floats, kappa: Floats) -> Pair:
+        if self.kind == "changing_drift":
+            first, second = (trend_rivals.drift_changes(self.calibrator, years, index) for index in kappa)
+        else:
+            first, second = (self.calibrator.run(years, kappa[row]) for row in progress.track((0, 1), "Calibrating"))
+        return first, second
+
+    def _pool(self, window: Window, notes: list[str]) -> dict[str, Pair]:
+        """The other populations, calibrated at the same ages."""
+        pool: dict[str, Pair] = {}
+        for other in progress.track(window.related, "Pooling"):
+            try:
+                part = Window.of(other, indices.age_span(window.population), None, (), window.rules, trim=False)
+                part, name = indices.adult(part, 0), label(other)
+                while name in pool or name == label(window.population):
+                    name += "'"
+                pool[name] = self._calibrated(part.years.astype(float), indices.fit_indices(part))
+            except XlmortError as failure:
+                notes.append(f"{label(other)} is not pooled. {failure}")
+        if not pool:
+            raise XlmortError(
+                f"pooling={self.pooling} needs other populations with the same ages and 10 years or more; "
+                "add them with a population or sex column, or say pooling=reference."
+            )
+        notes.append(f"Pooled with {listing(pool, 100)}.")
+        return pool
+
+    def _process(self, window: Window, pair: Pair, notes: list[str], facts: dict[str, Any]) -> TrendProcess:
+        name, walks, found = label(window.population), self.kind == "changing_drift", []
+        pool = {name: pair} | (self._pool(window, notes) if self.pools else {})
+        for row, (index, own) in enumerate(zip(NAMES, pair, strict=True)):
+            calibrations = {other: both[row] for other, both in pool.items()}
+            laws, said = (
+                ([], []) if walks else sets.shared_laws(index, self.pooling, self.credibility, calibrations, name)
+            )
+            correlations = None if row else [sets.noise_correlation(pair, one, walks) for one in own.candidates]
+            year = int(window.years[-1])
+            found.append(sets.parameter_sets(index, own, laws, correlations, year, self.kind, self.recent_change))
+            borrowed = sum(one.weight for one in found[-1] if one.source.startswith("reference"))
+            if not laws and borrowed > 0.001:
+                said.append(
+                    f"{index}: sets with under two changes ({borrowed:.1%} of the weight) take pooled parameters."
+                )
+            if walks and not own.best.changes:
+                said.append(
+                    f"No change was found in the drift of {index}, so its likeliest set is a plain random walk."
+                )
+            facts[f"{index}_parameters"] = self.pooling if self.pools else laws[0].source if laws else "own"
+            notes += said
+        return TrendProcess(tuple(found), self.kind)
+
+    def _warnings(self, fit: TrendFit, kappa: Floats) -> list[str]:
+        """What a user should know before relying on the forecast."""
+        notes, window = [], fit.window
+        for index, seen, one in zip(NAMES, kappa, fit.calibrations, strict=False):
+            if one.best.changes == len(one.candidates) - 1 == self.max_changes:
+                notes.append(
+                    f"{index} has as many changes as max_changes={self.max_changes} allows; more may fit better."
+                )
+            breaks, changes = one.best.trend.breaks, one.best.trend.changes
+            if len(brief := breaks[:-1][(np.diff(breaks) < 5) & (changes[1:] * changes[:-1] < 0)]):
+                notes.append(
+                    f"The change of {index} in {spans(brief.round())} is reversed within 5 years. That looks like a "
+                    "jump or a war, and it widens the forecast; consider exclude= or a wider spacing."
+                )
+            if len(one.outliers):
+                notes.append(f"{index} has one-year outliers, which get no weight: {spans(one.outliers, 30)}.")
+            if self.recent_change and one.recent and (again := 1 - one.recent[0].weight) > 0.25:
+                notes.append(
+                    f"{index} may have changed again too lately to detect ({again:.0%}), which moves the current "
+                    "trend; recent_change=false leaves that out."
+                )
+            if not one.settled:
+                notes.append(f"The variance regimes of {index} did not settle; those of the last round are used.")
+            if self.kind != "changing_drift" and (link := noise.difference_correlation(window.times, seen)) > -0.25:
+                notes.append(
+                    f"Successive steps of {index} have correlation {link:.2f}, nearer a random walk's 0 than a "
+                    "trend's -0.5; compare process=changing_drift."
+                )
+        if len(rising := window.ages[np.diff(fit.central(50)[:, -2:])[:, 0] > 1e-12]):
+            notes.append(
+                f"The current trend has mortality rising at ages {spans(rising)}; the central forecast keeps it."
+            )
+        return notes
