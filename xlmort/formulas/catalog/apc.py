@@ -19,7 +19,7 @@ from xlmort.formulas.projection import (
     with_related,
 )
 from xlmort.models.apc import APC, APCFit
-from xlmort.models.apc.estimation import METHODS
+from xlmort.models.apc.estimation import FEWEST, METHODS
 from xlmort.models.apc.model import MOST_REFITS, TERMS, UNCERTAINTIES
 from xlmort.models.apc.path import BEYOND
 from xlmort.models.apc.reference import OPPOSITE, named
@@ -45,6 +45,7 @@ OPTIONS = (
     Option("method", kinds.choice(*METHODS), None, "The errors' law. Default: t, or lognormal where deaths are few."),
     Option("t_df", kinds.either(kinds.choice("auto"), kinds.number(2.1, 1000)), 30, "Student t's degrees of freedom."),
     Option("terms", kinds.choice(*TERMS), "apc", "Which of the age, period and cohort effects to fit."),
+    Option("lookback", kinds.whole(FEWEST + 1, 1000), 60, "The last years that the forecast is built from."),
     Option("last_age", kinds.AGE, 100, "The oldest age whose improvements are fitted."),
     Option("zero_age", kinds.whole(0, 999), 101, "Past the fitted ages, the age effect falls to 0 at this age."),
     Option("variance_ages", kinds.whole(3, 151), 5, "The ages round a cell that its variance is taken from; odd."),

@@ -1,6 +1,6 @@
 """Steps 2 and 3 of Boerger and Aleksic (2014): identify the effects, damp the thin cohorts, and smooth."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -34,6 +34,20 @@ class Effects:
             {key: np.where(down(counts[key], values) > 0, values, np.nan) for key, values in raw.items()},
             {key: whittaker(series[key], weights[key], smoothing=amount) for key, amount in smoothing.items()},
         )
+
+    def with_cohorts_revisited(self) -> "Effects":
+        """Smooth the cohort effects as their running sums suggest, if that lowers the AIC.
+
+        Cross-validation takes errors to be independent. But a rate that is too high lowers one cohort's improvement
+        and raises the next one's, which makes it smooth real effects away. In the running sums such errors stand alone.
+        """
+        data = self.estimate.data
+        counts = data.totals(self.estimate.used * 1.0)[data.blocks["c"]]
+        series = np.nan_to_num(self.raw["c"]) * np.sqrt(counts / counts.max())
+        df = whittaker(np.append(0.0, series.cumsum()), order=3).df - 1
+        df = float(np.clip(df, 2.5, np.count_nonzero(counts) / 3))
+        other = replace(self, smooth=self.smooth | {"c": whittaker(series, 1.0 * (counts > 0), df=df)})
+        return max(self, other, key=lambda effects: effects.log_likelihood() - effects.smooth["c"].df)
 
     @property
     def amounts(self) -> dict[str, float | None]:

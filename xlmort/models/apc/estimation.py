@@ -32,7 +32,7 @@ class Reductions:
     notes: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, window: Window, last_age: int) -> "Reductions":
+    def of(cls, window: Window, last_age: int, lookback: int) -> "Reductions":
         population = window.population
         if population.period > 1 or (population.widths > 1).any():
             raise XlmortError(
@@ -41,7 +41,8 @@ class Reductions:
             )
         rows = window.ages <= last_age
         rows[-1] &= window.maker.closing != "limit"
-        follows = np.diff(window.years) == 1
+        first = window.years[-1] - lookback + 1
+        follows = (np.diff(window.years) == 1) & (window.years[:-1] >= first)
         if min(rows.sum(), follows.sum()) < FEWEST:
             raise XlmortError(
                 f"The APC model needs {FEWEST} ages up to last_age and {FEWEST} year-on-year improvements, and the "
@@ -49,6 +50,8 @@ class Reductions:
             )
         window.need_deaths_everywhere(least=2)
         mx, notes = window.positive_rates()
+        if first > window.years[0]:
+            notes.append(f"The effects are fitted to {first}-{window.years[-1]}; lookback= reaches further back.")
         changes = np.diff(np.log(window.maker.probabilities(mx)))
         # Two stand-ins in a row would pass for a steady rate, and attract all the weight.
         changes[(window.mx[:, 1:] == 0) & (window.mx[:, :-1] == 0)] = np.nan

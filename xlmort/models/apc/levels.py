@@ -7,6 +7,7 @@ import numpy as np
 from xlmort.models.rates import counts_or_stand_ins
 from xlmort.models.window import Window
 from xlmort.numerics.arrays import Floats
+from xlmort.tables import intervals
 from xlmort.tables.maker import TableMaker
 
 _MEMORY = 5
@@ -23,6 +24,20 @@ def fitted_rates(window: Window, improvements: Floats) -> Floats:
         ratio = deaths.sum(axis=0) / (exposure * mx).sum(axis=0)
         level = level * ratio
     return mx * ratio
+
+
+def expectancy(maker: TableMaker, qx: Floats, age: int) -> Floats:
+    """Life expectancy from death probabilities shaped (ages, paths), for a table that needs no extension."""
+    if qx.shape[1] == 1 or (maker.rules.convention, maker.rules.ax) != ("xlmort", "standard"):
+        return maker.expectancy(maker.rates(qx), age)
+    # The simulations' inner loop: with a = 1/2 there is no need to go through the rates.
+    alive = np.cumprod(1 - qx[age - maker.ages[0] : -1], axis=0)
+    lived = 0.5 + alive.sum(axis=0) + (0 if maker.closing == "limit" else alive[-1] * (1 / qx[-1] - 1))
+    if age > 0:
+        return lived
+    # a0 depends on m0 so weakly that a rough m0 serves.
+    a0 = intervals.probabilities(qx[:1] / (1 - 0.85 * qx[:1]), maker.ages[:1], maker.widths[:1], maker.sex, maker.rules)[1]
+    return lived + (a0[0] - 0.5) * qx[0]
 
 
 def whole_life(window: Window, mx: Floats) -> tuple[TableMaker, Floats]:

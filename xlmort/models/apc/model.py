@@ -16,7 +16,7 @@ from xlmort.errors import XlmortError, check_choice, spans
 from xlmort.models.apc import diagnostics, levels
 from xlmort.models.apc.basis_risk import basis_risk
 from xlmort.models.apc.effects import Effects
-from xlmort.models.apc.estimation import METHODS, Estimate, Reductions
+from xlmort.models.apc.estimation import FEWEST, METHODS, Estimate, Reductions
 from xlmort.models.apc.reference import alike, other_sex
 from xlmort.models.apc.target import Steering, Target
 from xlmort.models.model import Fit, Model, Parameter, grid, indexed
@@ -47,6 +47,7 @@ class APC(Steering, Model["APCFit"]):
     method: str | None = None
     t_df: float | str = 30
     terms: str = "apc"
+    lookback: int = 60
     last_age: int = 100
     zero_age: int = 101
     variance_ages: int = 5
@@ -72,6 +73,8 @@ class APC(Steering, Model["APCFit"]):
             raise XlmortError(f"t_df is {self.t_df}; give a number above 2, or auto.")
         if self.bootstrap not in range(MOST_REFITS + 1):
             raise XlmortError(f"bootstrap is {self.bootstrap}; give a number of refits from 0 to {MOST_REFITS}.")
+        if not self.lookback > FEWEST:
+            raise XlmortError(f"lookback is {self.lookback}; give at least {FEWEST + 1} years.")
         for name in ("variance_ages", "variance_years"):
             if getattr(self, name) not in range(3, 1000, 2):
                 raise XlmortError(f"{name} is {getattr(self, name)}; give an odd number of at least 3.")
@@ -83,12 +86,12 @@ class APC(Steering, Model["APCFit"]):
             raise XlmortError("extra_ages and extra_cohorts say where extra_improvement applies; give that too.")
 
     def fit_window(self, window: Window) -> "APCFit":
-        windows, data = [window], [Reductions.of(window, self.last_age)]
+        windows, data = [window], [Reductions.of(window, self.last_age, self.lookback)]
         notes = list(data[0].notes)
         if self.share_ages and (partner := other_sex(window)) is not None:
             try:
                 windows.append(Window.of(alike(partner, window), exclude=(), rules=window.rules))
-                data.append(Reductions.of(windows[1], self.last_age))
+                data.append(Reductions.of(windows[1], self.last_age, self.lookback))
                 if data[1].ages[0] != data[0].ages[0]:
                     raise XlmortError(f"Its ages start at {data[1].ages[0]}; start both there with ages=.")
             except XlmortError as failure:
@@ -127,7 +130,8 @@ class APC(Steering, Model["APCFit"]):
 
     def smoothed(self, estimate: Estimate) -> Effects:
         amounts = {"a": self.age_smoothing, "p": None, "c": self.cohort_smoothing}
-        return Effects.of(estimate, estimate.parameters, amounts)
+        effects = Effects.of(estimate, estimate.parameters, amounts)
+        return effects.with_cohorts_revisited() if self.cohort_smoothing is None and "c" in self.terms else effects
 
     def _remarks(self, effects: Effects, window: Window, maker: TableMaker) -> list[str]:
         data, notes = effects.estimate.data, []
@@ -224,7 +228,7 @@ class APCFit(Fit):
             return (base * np.exp(-period) if lognormal else base - before * period).clip(1e-99, 1.0)
 
         period = roots.secant(
-            lambda period: maker.expectancy(maker.rates(after(period)), age) - target, np.zeros_like(target), 0.3, 1e-7
+            lambda period: levels.expectancy(maker, after(period), age) - target, np.zeros_like(target), 0.3, 1e-7
         )
         qx = after(period)
         if not (qx > 1e-99).all():
