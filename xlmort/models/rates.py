@@ -69,6 +69,13 @@ def departure_note(fit: Fit) -> list[str]:
     return [note] if far.any() else []
 
 
+def chance_note(window: Window) -> list[str]:
+    """A warning for a random walk of the general level. With 10,000 deaths, chance alone moves that by 1.4% a year."""
+    if window.counts is None or window.counts[0][:, -1].sum() >= 10_000:
+        return []
+    return ["With under 10,000 deaths a year, much of the past movement is chance, so the paths spread too far."]
+
+
 @dataclass(frozen=True, eq=False)
 class LastAge:
     """An open or a limiting age is no point on a curve through the ages, so it is left out of the fit.

@@ -20,7 +20,7 @@ from xlmort.models.apc.estimation import FEWEST, METHODS, Estimate, Reductions
 from xlmort.models.apc.reference import alike, other_sex
 from xlmort.models.apc.target import Steering, Target
 from xlmort.models.model import Fit, Model, Parameter, grid, indexed
-from xlmort.models.rates import counts_or_stand_ins
+from xlmort.models.rates import chance_note, counts_or_stand_ins
 from xlmort.models.window import JUMP_OFFS, Window
 from xlmort.numerics import roots, simulation
 from xlmort.numerics.arrays import Floats, Ints
@@ -134,7 +134,7 @@ class APC(Steering, Model["APCFit"]):
         return effects.with_cohorts_revisited() if self.cohort_smoothing is None and "c" in self.terms else effects
 
     def _remarks(self, effects: Effects, window: Window, maker: TableMaker) -> list[str]:
-        data, notes = effects.estimate.data, []
+        data, notes = effects.estimate.data, chance_note(window) if self.uncertainty == "all" else []
         if maker.ages[-1] > window.observed.ages[-1]:
             notes.append(f"The jump-off rates are {window.maker.describe()}.")
         if (negative := effects.smooth["a"].values < 0).any():

@@ -20,6 +20,7 @@ from xlmort.models.curve.spline import SHAPES, Spline, Targets
 from xlmort.models.curve.young import YoungAges
 from xlmort.models.forecast import Forecast
 from xlmort.models.model import Fit, Model, Parameter, indexed
+from xlmort.models.rates import chance_note
 from xlmort.models.window import JUMP_OFFS, Window
 from xlmort.numerics.arrays import Floats, Ints
 from xlmort.numerics.random_walk import RandomWalk
@@ -79,7 +80,7 @@ class DeathsCurve(TrendRules, Model["CurveFit"]):
         ordinary = len(window.ages) - (window.population.end != "cut")
         smooth = _rates(maker, np.array([curves.at(curves.survival, age) for age in _edges(maker, start_age)]))
         fitted[len(young.start) : ordinary, np.isin(window.years, curves.years)] = smooth[: ordinary - len(young.start)]
-        notes = [*curves.notes, *young.notes]
+        notes = [*curves.notes, *young.notes, *chance_note(window)]
         if not recent.all():
             notes.append(f"The trends are fitted to {curves.years[0]}-{last}; lookback= reaches further back.")
         return CurveFit(
@@ -306,7 +307,13 @@ class CurveForecast(Forecast):
                 outcome = "the last possible curve is kept"
             notes.append(f"The scenario is impossible from {year}: {outcome}.")
         if steps := len(fit.possible(self.steps)):
-            rising = (fit.central(steps)[:, -1] > 1.001 * fit.start) & (fit.maker.ages <= 100)
-            if rising.any():
-                notes.append(f"The rates at ages {spans(fit.maker.ages[rising], 40)} end higher than they start.")
+            mx, ages = fit.central(steps), fit.maker.ages
+            if (rising := (mx[:, -1] > 1.001 * fit.start) & (ages <= 100)).any():
+                notes.append(f"The rates at ages {spans(ages[rising], 40)} end higher than they start.")
+            falling = (np.diff(mx, axis=0) < 0) & ((ages >= fit.base.frame.start) & (ages < 105))[:-1, None]
+            if falling.any():
+                notes.append(
+                    f"From {fit.window.years[-1] + self.period * (1 + falling.any(axis=0).argmax())} the curves are so "
+                    f"distorted that the rates fall with age, at ages {spans(ages[1:][falling.any(axis=1)])}."
+                )
         return (*super().notes, *notes)
