@@ -17,12 +17,13 @@ SHARED = Path(__file__).parents[2] / "shared"
 
 @dataclass(frozen=True)
 class Job:
-    """`budget` is in seconds. Caches are emptied before each run unless `cached`."""
+    """`budget` is in seconds. Caches are emptied before each run unless `cached`. `wall` times other processes too."""
 
     name: str
     budget: float | None
     run: Callable[[], Any]
     cached: bool = False
+    wall: bool = False
 
 
 def cells(name: str, query: str = "") -> Rows:
@@ -35,10 +36,11 @@ def cells(name: str, query: str = "") -> Rows:
 def seconds(job: Job) -> float:
     """The median CPU time in a warm process, over as many runs as fit in two seconds. A long job runs once."""
     times: list[float] = []
+    clock = time.perf_counter if job.wall else time.process_time
     while len(times) < 50 and (sum(times[1:]) < 2 or len(times) < 4) and sum(times) < 15:
         if not job.cached:
             cache.clear()
-        start = time.process_time()
+        start = clock()
         job.run()
-        times.append(time.process_time() - start)
+        times.append(clock() - start)
     return statistics.median(times[1:] or times)

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from xlmort.cli import addins
 from xlmort.errors import XlmortError, quoted
 from xlmort.version import __version__
 
@@ -101,36 +102,8 @@ def new(
     print(f"Wrote {output}")
 
 
-@app.command()
-def install(
-    output: Annotated[
-        Path | None, typer.Option(help="Only build the add-in, as this file. Works on any system.")
-    ] = None,
-    interpreter: Annotated[str | None, typer.Option(help="The python.exe to start. Default: this one.")] = None,
-) -> None:
-    """Add xlmort to Excel."""
-    from xlmort.excel import windows
-
-    print(windows.install(output, interpreter))
-
-
-@app.command()
-def uninstall() -> None:
-    """Undo `install`."""
-    from xlmort.excel import windows
-
-    print(windows.uninstall())
-
-
-@app.command()
-def doctor() -> None:
-    """Check the installation, and say how to mend it. Exits with 1 if something is wrong."""
-    from xlmort.excel import windows
-
-    findings = list(windows.doctor())
-    for finding in findings:
-        print(finding)
-    raise typer.Exit(int(any(finding.remedy for finding in findings)))
+for command in (addins.install, addins.uninstall, addins.doctor, addins.serve):
+    app.command()(command)
 
 
 def main() -> None:

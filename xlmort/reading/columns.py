@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -16,7 +16,7 @@ from xlmort.reading.sections import unreadable
 
 PARTS = " / "
 ULTIMATE = -1
-_PARSERS = {"year": labels.year, "age": labels.age, "duration": labels.duration}
+_PARSERS: dict[str, Callable[[Cell], object]] = {"year": labels.year, "age": labels.age, "duration": labels.duration}
 
 
 @dataclass

@@ -11,7 +11,7 @@ from xlmort.numerics.arrays import Floats, Ints
 from xlmort.reading.labels import OPEN
 from xlmort.reading.phrases import UNNAMED
 from xlmort.reading.records import ABSENT, Records
-from xlmort.reading.repairs import repaired
+from xlmort.reading.repairs import repaired, suspicious_zeros
 from xlmort.tables.observed import crude_rates
 from xlmort.tables.population import MEASURES, Population, Span
 
@@ -86,7 +86,8 @@ class Dataset:
 
     def population(self, choice: Choice) -> Population:
         """The chosen part, checked."""
-        return self.surface(choice).to_population().select(choice.ages, choice.years)
+        population = self.surface(choice).to_population().select(choice.ages, choice.years)
+        return population.noting(suspicious_zeros(population))
 
     def surface(self, choice: Choice, wanted: tuple[str, ...] = MEASURES) -> Surface:
         """The chosen part of the first of the `wanted` measures that is there and is printed precisely enough."""

@@ -7,6 +7,7 @@ import numpy as np
 from xlmort.errors import XlmortError, listing, spans
 from xlmort.reading.labels import AND_UNDER, OLD_BORDERS, OPEN, UNSTATED
 from xlmort.reading.records import ABSENT, UNCLEAR, Records
+from xlmort.tables.population import Population
 
 
 def repaired(records: Records, measure: str, notes: list[str]) -> Records:
@@ -20,6 +21,20 @@ def repaired(records: Records, measure: str, notes: list[str]) -> Records:
     if records.width.any():
         records = _without_subtotals(_youngest(records, measure, notes), notes)
     return _without_repeats(records, notes)
+
+
+def suspicious_zeros(population: Population) -> list[str]:
+    """Excel can pass a blank cell as 0. A rate of 0 is named, and so is a count of 0 beside counts of ten or more."""
+    notes = []
+    for name, values in ((population.measure, population.values), ("exposure", population.exposure)):
+        if values is None or not (zero := values == 0).any():
+            continue
+        if name in ("deaths", "exposure"):
+            padded = np.pad(values, ((1, 1), (0, 0)))
+            zero &= np.fmax(padded[:-2], padded[2:]) >= 10
+        if zero.any():
+            notes.append(f"{name} is zero at {population.places(zero)}; check that these were not blank cells.")
+    return notes
 
 
 def _without(records: Records, dropped: np.ndarray, note: str, notes: list[str]) -> Records:

@@ -21,6 +21,7 @@ EXAMPLES = {
     "sex": "female, male or total",
     "population": "a name",
     "duration": "1 or 2",
+    "measure": "qx or deaths",
 }
 _HEADER_ROWS = 8
 _LONGEST_TITLE = 260

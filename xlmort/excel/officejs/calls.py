@@ -1,0 +1,78 @@
+"""One call as it crosses the wire: `{"build", "formula", "arguments"}` in, `{"cells", "error"}` out."""
+
+import json
+from typing import Any
+
+from xlmort.errors import XlmortError
+from xlmort.excel.officejs import metadata
+from xlmort.formulas import registry
+from xlmort.reading.cells import Rows
+
+Reply = tuple[int, bytes]
+_SCALARS = {type(None), bool, int, float, str}
+
+
+class RefusedError(Exception):
+    def __init__(self, status: int, message: str) -> None:
+        self.reply = refusal(status, message)
+
+
+def refusal(status: int, message: str) -> Reply:
+    return status, json.dumps({"error": message}).encode()
+
+
+def decode(body: bytes) -> tuple[str, list[Any]]:
+    """The formula and its arguments, each left out, a cell or rows of cells. Text is never taken for a file's name."""
+    try:
+        call = json.loads(body, parse_constant=_refuse_constant)
+        build, name, arguments = call["build"], call["formula"], call["arguments"]
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise RefusedError(400, "The request is not JSON with build, formula and arguments.") from None
+    if build != metadata.build():
+        raise RefusedError(
+            409,
+            f"Excel holds the script of another xlmort version than the server's ({metadata.build()}); "
+            "click Reload in the xlmort pane, or restart Excel.",
+        )
+    if not isinstance(name, str) or not isinstance(arguments, list) or not all(map(_is_range, arguments)):
+        raise RefusedError(400, "The formula must be a name, and each argument a value or rows of values.")
+    try:
+        return registry.find(name).name, arguments
+    except XlmortError as failure:
+        raise RefusedError(404, str(failure)) from None
+
+
+def _refuse_constant(name: str) -> None:
+    raise ValueError(name)
+
+
+def _is_range(value: Any) -> bool:
+    if not isinstance(value, list):
+        return type(value) in _SCALARS
+    return all(isinstance(row, list) and _SCALARS.issuperset(map(type, row)) for row in value)
+
+
+def calculate(body: bytes) -> Reply:
+    """Runs in a worker. A formula's failure is a reply like any other, with `error` beside its cells."""
+    try:
+        name, arguments = decode(body)
+    except RefusedError as refused:
+        return refused.reply
+    names = [argument.name for argument in registry.find(name).arguments]
+    given = dict(zip(names, arguments, strict=False))
+    # Excel can pass a blank cell as 0, and neither of these could mean anything by it.
+    blank = [names.index(key) for key in ("output", "options") if given.get(key) == [[0]]]
+    cells, message = registry.answer(
+        name, *(None if index in blank else value for index, value in enumerate(arguments))
+    )
+    if not message and str(given.get("output")).strip("['] ").casefold() == "summary":
+        cells += _zero_options(given.get("options"), cells)
+    return 200, json.dumps({"cells": cells, "error": message}, allow_nan=False).encode()
+
+
+def _zero_options(options: Any, summary: Rows) -> Rows:
+    rows = options if isinstance(options, list) else []
+    zeros = [str(row[0]) for row in rows if len(row) > 1 and row[1] == 0 and row[1] is not False]
+    count = sum(str(row[0]).startswith("note_") for row in summary)
+    note = f"The value of {', '.join(zeros)} is zero; check that it was not a blank cell, which means the default."
+    return [[f"note_{count + 1}", note]] if zeros else []

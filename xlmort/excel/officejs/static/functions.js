@@ -1,0 +1,113 @@
+// Hands each formula to the server. The server puts XLMORT_SETTINGS before this file.
+const xlmort = (() => {
+  "use strict";
+
+  // A browser opens six connections to a server. One is kept for asking whether it still lives.
+  const CONNECTIONS = 5;
+  const HEARTBEAT_MS = 3000;
+  const STATUS_MS = 10000;
+  const DOWN = "The xlmort server does not answer; start it with 'xlmort serve', then recalculate.";
+
+  const errors = [];
+  const inFlight = new Set();
+  const waiting = [];
+  let free = CONNECTIONS;
+  let heartbeat = null;
+  let token = "";
+  try {
+    token = localStorage.getItem("xlmort-token") || "";
+  } catch {
+    // Storage may be blocked in a frame; the token then lasts until the page closes.
+  }
+
+  function setToken(value) {
+    token = value.replace(/[^!-~]/g, "");
+    try {
+      localStorage.setItem("xlmort-token", token);
+    } catch {
+      // As above.
+    }
+  }
+
+  const authorization = () => (token ? { Authorization: `Bearer ${token}` } : {});
+
+  /** The server's status, or null if it gives none. */
+  async function status() {
+    const controller = new AbortController();
+    const timer = setTimeout(() => controller.abort(), STATUS_MS);
+    try {
+      const response = await fetch("/status", { headers: authorization(), signal: controller.signal });
+      return response.ok ? await response.json() : null;
+    } catch {
+      return null;
+    } finally {
+      clearTimeout(timer);
+    }
+  }
+
+  // A frozen server keeps its connections open, which would leave #BUSY! in the cells for ever.
+  function watch() {
+    heartbeat ??= setTimeout(async () => {
+      if (inFlight.size && !(await status())) inFlight.forEach((controller) => controller.abort());
+      heartbeat = null;
+      if (inFlight.size) watch();
+    }, HEARTBEAT_MS);
+  }
+
+  async function post(body, controller) {
+    inFlight.add(controller);
+    watch();
+    if (free > 0) free -= 1;
+    else await new Promise((resolve) => waiting.push(resolve));
+    try {
+      const headers = { "Content-Type": "application/json", ...authorization() };
+      const response = await fetch("/call", { method: "POST", headers, body, signal: controller.signal });
+      return await response.json();
+    } catch {
+      return { error: DOWN };
+    } finally {
+      inFlight.delete(controller);
+      if (waiting.length) waiting.shift()();
+      else free += 1;
+    }
+  }
+
+  // An error arrives as an object, and so does a formatted number or a linked data type.
+  function plain(cell) {
+    if (cell === null || typeof cell !== "object") return cell;
+    return cell.basicValue ?? cell.code ?? "#VALUE!";
+  }
+
+  const range = (value) => (Array.isArray(value) ? value.map((row) => row.map(plain)) : plain(value ?? null));
+
+  async function calculate(formula, values, invocation) {
+    const controller = new AbortController();
+    let cancelled = false;
+    invocation.onCanceled = () => {
+      cancelled = true;
+      controller.abort();
+    };
+    const body = JSON.stringify({ build: XLMORT_SETTINGS.build, formula, arguments: values.map(range) });
+    const { cells, error } = await post(body, controller);
+    if (cells && !error) return cells;
+    const message = error || DOWN;
+    if (!cancelled) {
+      errors.unshift({ time: new Date(), formula, message });
+      errors.splice(20);
+      dispatchEvent(new Event("xlmort-error"));
+    }
+    const codes = CustomFunctions.ErrorCode;
+    const failure = new CustomFunctions.Error(cells ? codes.invalidValue : codes.notAvailable, message);
+    if (cells?.[0].length === 2) return [[failure, message]];
+    throw failure;
+  }
+
+  // Outside Excel the page is still a reference.
+  if (typeof CustomFunctions !== "undefined") {
+    for (const name of XLMORT_SETTINGS.names) {
+      CustomFunctions.associate(name, (...values) => calculate(name, values.slice(0, -1), values[values.length - 1]));
+    }
+  }
+
+  return { errors, status, setToken };
+})();
