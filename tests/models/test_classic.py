@@ -61,9 +61,9 @@ def test_renshaw_haberman_without_a_cohort_trend_is_hunt_and_villegas():
 def test_renshaw_haberman_does_not_project_trends_that_cancel():
     data = hmd("JPN", "male").select((0, 95), (1970, 1989))
     assert classic.RenshawHaberman().fit(data).statistics()["cohort_trend"] == "none"
-    warnings = " ".join(classic.RenshawHaberman(cohort_trend="free").fit(data).notes)
-    assert "forecast is unsound" in warnings
-    assert "a year away from the fitted years' trend" in warnings
+    assert "a year away from the fitted years' trend" in " ".join(classic.RenshawHaberman().fit(data).notes)
+    with pytest.raises(XlmortError, match="projection runs away"):
+        classic.RenshawHaberman(cohort_trend="free").fit(data)
     assert "a year away" not in " ".join(fitted("rh").notes)
 
 

@@ -80,7 +80,7 @@ class HyndmanUllah(Model["HyndmanUllahFit"]):
         series[window.times.astype(int)] = score
         if self.scores == "rwd":
             return Arima.fit(series, (0, 1, 0))
-        return Arima.choose(series, differences_needed(series, most=2))
+        return Arima.choose(series, differences_needed(series, most=2), thorough=False)
 
 
 def _smoothed(window: Window, log_mx: Floats) -> Floats:

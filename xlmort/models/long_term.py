@@ -39,7 +39,7 @@ _DEATHS = 1e5
 # Bandwidths, in years, of b and g; and the prior standard deviation of a cohort's extra yearly improvement.
 _AGE_BANDWIDTH = 5.0
 _COHORT_BANDWIDTH = 2.0
-_COHORT_SD = 0.005
+_COHORT_SD = 0.01
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from xlmort.models.model import Fit
 from xlmort.models.window import Window
 from xlmort.numerics.arrays import Flags, Floats, down
 
-_FAR = 0.04
+_FAR, _RUNAWAY = 0.04, 0.1
 
 
 def complete_log_rates(window: Window) -> tuple[Floats, list[str]]:
@@ -29,7 +29,8 @@ def counts_or_stand_ins(window: Window) -> tuple[Floats, Floats]:
     """Deaths and exposures. From rates alone, those of a stationary population: only their proportions count."""
     if window.counts is not None:
         return window.counts
-    hazard = np.nanmean(window.mx, axis=1) * window.population.widths
+    years = np.isfinite(window.mx).sum(axis=1).clip(1)
+    hazard = np.nansum(window.mx, axis=1) / years * window.population.widths
     alive = np.exp(hazard / 2 - hazard.cumsum()).clip(1e-6) * window.population.widths
     exposure = np.where(np.isnan(window.mx), 0.0, 1e5 * alive[:, None])
     return np.nan_to_num(window.mx) * exposure, exposure
@@ -53,7 +54,7 @@ def rising_note(window: Window, rising: Flags) -> list[str]:
 
 
 def departure_note(fit: Fit) -> list[str]:
-    """A warning for the ages at which the next twenty years' trend is far from that of the fitted rates."""
+    """A warning for the ages at which the next twenty years' trend is far from the fitted one; if absurd, an error."""
     window = fit.window
     steps = -(-20 // window.population.period)
     with np.errstate(all="ignore"):
@@ -61,7 +62,13 @@ def departure_note(fit: Fit) -> list[str]:
         known = np.isfinite(past)
         times = known * (window.times - (known @ window.times / known.sum(axis=1))[:, None])
         slope = (times * np.where(known, past, 0.0)).sum(axis=1) / (times**2).sum(axis=1)
-        far = np.abs(np.log(fit.central(steps)[:, -1] / fit.start) / steps - slope) > _FAR * window.population.period
+        away = np.abs(np.log(fit.central(steps)[:, -1] / fit.start) / steps - slope) / window.population.period
+    if np.nan_to_num(away[len(away) // 2 :], posinf=1.0).mean() > _RUNAWAY:
+        raise XlmortError(
+            f"The projection runs away: from age {window.ages[len(away) // 2]} its trend is over {_RUNAWAY:.0%} a year "
+            "from the fitted years' trend; give more years or fewer ages, or choose a smaller model."
+        )
+    far = away > _FAR
     note = (
         f"At ages {spans(window.ages[far], 150)} the projected trend is over {_FAR:.0%} a year away from the fitted "
         "years' trend; check the improvement output before relying on it."

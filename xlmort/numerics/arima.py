@@ -101,14 +101,16 @@ class Arima:
         worst = np.log(spread + 1e-300) + 10
         # A series with no noise, such as a straight line, says nothing about its coefficients.
         if p + q and spread > 1e-12 * np.abs(values[seen]).max():
-            from scipy.optimize import minimize
+            from scipy.optimize import minimize, minimize_scalar
 
-            found = minimize(
-                loss, partials, method="SLSQP", bounds=[(-_EDGE, _EDGE)] * (p + q), tol=1e-13, options={"maxiter": 200}
-            )
+            if p + q == 1:
+                found = minimize_scalar(lambda one: loss(np.array([one])), bounds=(-_EDGE, _EDGE), method="bounded")
+            else:
+                bounds = [(-_EDGE, _EDGE)] * (p + q)
+                found = minimize(loss, partials, method="SLSQP", bounds=bounds, tol=1e-13, options={"maxiter": 200})
             if not found.success:
                 raise XlmortError(f"The fit of ARIMA({p},{d},{q}) did not converge; choose a lower order.")
-            partials = found.x
+            partials = np.atleast_1d(found.x)
         errors, mean, precision, log_determinant = whiten(partials)
         squares = float(errors @ errors)
         variance = squares / (count - p - q - drift)
@@ -128,10 +130,13 @@ class Arima:
         )
 
     @classmethod
-    def choose(cls, series: ArrayLike, d: int, drift: bool | None = None, criterion: str = "aicc") -> "Arima":
+    def choose(
+        cls, series: ArrayLike, d: int, drift: bool | None = None, criterion: str = "aicc", thorough: bool = True
+    ) -> "Arima":
         """Step between neighbouring orders while the criterion falls. With `drift=None` it decides on the drift too.
 
-        A candidate that cannot be fitted, or has a root within 1% of the unit circle, is passed over.
+        A candidate that cannot be fitted, or has a root within 1% of the unit circle, is passed over. Unless
+        `thorough`, the search starts from no terms and changes one at a time, which is several times quicker.
         """
         check_choice("criterion", criterion, CRITERIA)
         values = np.asarray(series, float)
@@ -153,12 +158,14 @@ class Arima:
                 best = fit
             return best is fit
 
-        for p, q in (2, 2), (1, 0), (0, 1):
+        for p, q in ((2, 2), (1, 0), (0, 1)) if thorough else ():
             improves(p, q, drifts[0])
         moves = (-1, 0), (0, -1), (1, 0), (0, 1), (-1, -1), (-1, 1), (1, -1), (1, 1)
         while True:
             p, _, q = best.order
-            near = [(p + i, q + j, best.has_drift) for i, j in moves] + [(p, q, each) for each in drifts]
+            near = [(p + i, q + j, best.has_drift) for i, j in moves[: 8 if thorough else 4]] + [
+                (p, q, each) for each in drifts
+            ]
             if not any(improves(*candidate) for candidate in near):
                 return best
 

@@ -227,7 +227,7 @@ class Recent:
         """The relative excess of deaths, on a log scale where there are enough of them, smoothed over age."""
         excess = (deaths - expected) / np.maximum(expected, 1e-9)
         values = np.where(expected > 20, np.log1p(excess.clip(-0.9)), excess)
-        return credible(self.grid.level_prior, _level_precision(expected), values)
+        return credible(self.grid.level_prior, _level_precision(expected), values).clip(-3, 3)
 
     @property
     def trend_error(self) -> Floats:
