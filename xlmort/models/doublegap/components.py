@@ -6,6 +6,7 @@ import numpy as np
 
 from xlmort.errors import XlmortError
 from xlmort.numerics.arrays import Floats, Ints
+from xlmort.numerics.random_walk import RandomWalk
 
 LEAST_YEARS = 8
 
@@ -22,7 +23,7 @@ class Line:
 
     @classmethod
     def fit(cls, years: Ints, values: Floats) -> "Line":
-        """Least squares. Records stay above or below the line for years on end, so its error takes them as AR(1)."""
+        """Least squares. The slope's error is that of a random walk's drift, as the records' own trend can change."""
         known = ~np.isnan(values)
         if known.sum() < LEAST_YEARS:
             raise XlmortError(
@@ -30,15 +31,13 @@ class Line:
                 "least; choose another benchmark."
             )
         time, values = years[known] - years[known].mean(), values[known]
-        weights = time / (time @ time)
-        slope = weights @ values
+        slope = time @ values / (time @ time)
         errors = values - values.mean() - slope * time
         variance = errors @ errors / (len(time) - 2)
-        memory = max(errors[1:] @ errors[:-1] / max(errors @ errors, 1e-300), 0.0)
-        slope_variance = variance * weights @ memory ** np.abs(time[:, None] - time) @ weights
+        slope_error = RandomWalk.fit(values, years[known]).drift_error[0]
         origin = int(years[0]) - 1
         level = values.mean() + slope * (origin - years[known].mean())
-        return cls(origin, float(level), float(slope), float(np.sqrt(slope_variance)), float(np.sqrt(variance)))
+        return cls(origin, float(level), float(slope), float(slope_error), float(np.sqrt(variance)))
 
     def __call__(self, years: Ints) -> Floats:
         return self.level + self.slope * (years - self.year)
@@ -113,8 +112,8 @@ class SexGap:
 # two digits and the errors not at all, so those are fitted to its data; validation/check_doublegap.py refits them.
 PUBLISHED_YEARS = (1950, 2014)
 PUBLISHED_LINES = {
-    0: Line(1949, 73.5182, 0.207211, 0.00767, 0.4742),
-    65: Line(1949, 15.4823, 0.127554, 0.00925, 0.5866),
+    0: Line(1949, 73.5182, 0.207211, 0.04142, 0.4742),
+    65: Line(1949, 15.4823, 0.127554, 0.05122, 0.5866),
 }
 PUBLISHED_SEX_GAPS = {
     0: SexGap((0.21257, 0.82184, 0.15971, -0.02690), 75, 86, 0.99, 13.68, 0.2875, 0.2535, 2185),

@@ -1,0 +1,375 @@
+"""MORT_LAW."""
+
+import re
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from xlmort import limits
+from xlmort.errors import XlmortError, listing, quoted, spans
+from xlmort.formulas import cache, inputs, kinds, results
+from xlmort.formulas.declaration import OPTIONS, OUTPUT, Argument, Call, Formula, Output, Request
+from xlmort.formulas.kinds import Kind
+from xlmort.formulas.options import Option
+from xlmort.formulas.projection import data_key
+from xlmort.models.laws import LAWS, Law, LawFit, MortalityLaw, Schedule, rank_laws
+from xlmort.models.laws.experience import Experience
+from xlmort.models.laws.law import CURVES
+from xlmort.models.laws.losses import LOSSES
+from xlmort.models.laws.ranking import Ranking
+from xlmort.reading import labels, numbers
+from xlmort.reading.cells import Block, Cell, Rows, describe, is_blank, is_number
+from xlmort.tables.lifetable import COLUMNS
+from xlmort.tables.observed import only_year
+from xlmort.tables.population import Population, Span
+from xlmort.tables.rules import Rules
+
+Coefficients = tuple[tuple[str, float], ...]
+_NAMES = kinds.choice("all", *LAWS)
+_PRINTED = re.compile(r"law|curve|age_shift|(cell_)?formula(_\d+)?")
+
+
+def _law_names(name: str, cell: Cell) -> str | None:
+    one = _NAMES.parse(name, cell)
+    return one or " ".join(dict.fromkeys(kinds.list_of(_NAMES).read(name, cell)))
+
+
+def _coefficients(name: str, cell: Cell) -> Coefficients | None:
+    """Numbers in the law's order, or names and numbers."""
+    words = re.split(r"(?:[\s:]|(?<!\d),|,(?!\d))+", cell.strip()) if isinstance(cell, str) else [cell]
+    if all(numbers.number(word) is not None for word in words):
+        return tuple(("", kinds.number(-1e300, 1e300).read(name, word)) for word in words)
+    values = [kinds.number(-1e300, 1e300).parse(name, word) for word in words[1::2]]
+    return None if len(words) % 2 or None in values else tuple(zip(words[::2], values, strict=True))
+
+
+def _cell(_: str, cell: Cell) -> str | None:
+    text = cell.strip() if isinstance(cell, str) else ""
+    return text if re.fullmatch(r"\$?[A-Za-z_][\w.$]{0,30}#?", text) else None
+
+
+def _given(law: Law, pairs: Coefficients) -> dict[str, float]:
+    if any(name for name, _ in pairs):
+        if len(dict(pairs)) < len(pairs):
+            raise XlmortError(f"A coefficient is given twice among {listing(name for name, _ in pairs)}; remove one.")
+        return dict(pairs)
+    if pairs and len(pairs) != len(law.names):
+        raise XlmortError(
+            f"{law.name} has the coefficients {listing(law.names)}; give all in that order, or name them, as in A:0.0001."
+        )
+    return {name: value for name, (_, value) in zip(law.names, pairs, strict=False)}
+
+
+def _written(cells: Block) -> dict[str, Cell] | None:
+    """The names and values of a range of coefficients, such as this formula's own result. None for data."""
+    rows = [row for row in cells.rows if not is_blank(row[0])]
+    if (
+        len(rows) == 2
+        and len(rows[0]) > 1
+        and all(isinstance(cell, str) for cell in rows[0])
+        and all(map(is_number, rows[1]))
+    ):
+        rows = [list(pair) for pair in zip(*rows, strict=True)]
+    if not rows or len(rows[0]) < 2:
+        return None
+    if labels.words(rows[0][0]) in ("name", "coefficient", "parameter") and labels.words(rows[0][1]) == "value":
+        rows = rows[1:]
+    known = {name.casefold() for law in LAWS.values() for name in law.names}
+    if not rows or not all(isinstance(row[0], str) for row in rows) or labels.words(rows[0][0]) not in known:
+        return None
+    written = {row[0].strip(): row[1] for row in rows}
+    if len(written) < len(rows):
+        raise XlmortError(f"A name is given twice in {cells.name}; remove one.")
+    return written
+
+
+def _stated(request: Request) -> tuple[Schedule, Span] | None:
+    """The schedule and its ages, if `data` holds coefficients or only ages, so that there is nothing to fit."""
+    cells, options, name = request.arguments["data"], dict(request.options), request.arguments["law"]
+    written, ages = _written(cells), options["predict"] or options["ages"]
+    if written is None and (min(len(cells.rows), len(cells.rows[0])) > 1 or not options["coefficients"]):
+        return None
+    if name not in LAWS:
+        raise XlmortError("Coefficients belong to one law; name it.")
+    given = _given(LAWS[name], options["coefficients"] or ())
+    if written is None:
+        listed = [kinds.AGE.read("An age in data", cell) for row in cells.rows for cell in row if not labels.key(cell)]
+        ages = ages or ((min(listed), max(listed)) if len(listed) > 1 else None)
+        written = {}
+    if _NAMES.read("law", written.get("law", name)) != name:
+        raise XlmortError(f"The coefficients are those of {quoted(written['law'])}, not {name}; name that law.")
+    for option in request.formula.options:
+        if option.name in ("curve", "age_shift") and option.name in written:
+            options[option.name] = option.kind.read(option.name, written[option.name])
+    for key, cell in written.items():
+        if not _PRINTED.fullmatch(key):
+            if (value := numbers.number(cell)) is None:
+                raise XlmortError(f"The coefficient {quoted(key)} is {describe(cell)}; give a number.")
+            given.setdefault(key, value)
+    rules = inputs.settings(Rules, options)
+    schedule = Schedule(LAWS[name], given, options["age_shift"], options["curve"], options["sex"], rules)
+    first, last = ages or schedule.law.suits
+    return schedule, schedule.reach(first, max(first, rules.max_age)) if last == limits.AGE else (first, last)
+
+
+def _population(request: Request, ages: Span | None) -> Population:
+    options = request.options
+    population = inputs.population(request, ages=ages)
+    if options["year"] is not None:
+        return only_year(population, options["year"])
+    if len(population.years) > 1 and options["years"] is None:
+        raise XlmortError(
+            f"The data has the years {spans(population.years)}, and a law is fitted to one schedule; "
+            "choose one with year=, or pool deaths and exposures with years=."
+        )
+    return population
+
+
+@dataclass(frozen=True, eq=False)
+class _Result:
+    """A call's law and the ages to show. `ranking` and `population` are None if nothing was fitted."""
+
+    schedule: Schedule
+    ages: Span
+    ranking: Ranking | None = None
+    population: Population | None = None
+
+    @property
+    def fit(self) -> LawFit:
+        if self.ranking is None:
+            raise XlmortError(
+                "This output compares the law with data; give rates as data, and the law's values with coefficients=."
+            )
+        return self.ranking.fits[0]
+
+
+def _result(request: Request) -> _Result:
+    if stated := _stated(request):
+        return _Result(*stated)
+    options, names = request.options, request.arguments["law"].split()
+    if options["coefficients"] and (len(names) > 1 or "all" in names):
+        raise XlmortError("Coefficients belong to one law; name it, or leave coefficients out.")
+    given = _given(LAWS[names[0]], options["coefficients"]) if options["coefficients"] else {}
+    population, rules = _population(request, options["ages"]), inputs.settings(Rules, options)
+    settings = MortalityLaw(
+        loss=options["loss"], coefficients=given, age_shift=options["age_shift"], curve=options["curve"]
+    )
+    ranking = cache.FITS.get(
+        (tuple(names), repr(settings), rules, data_key(population)),
+        lambda: rank_laws(population, None if "all" in names else names, settings, rules),
+        lambda ranking: population.values.size * len(ranking.fits),
+    )
+    best = ranking.fits[0]
+    first, last = options["predict"] or best.data.span
+    ages = best.schedule.reach(first, max(first, rules.max_age)) if last == limits.AGE else (first, last)
+    return _Result(best.schedule, ages, ranking, population)
+
+
+def _pieces(name: str, text: str) -> dict[str, str]:
+    """A cell of a result holds 255 characters. A piece ends after an operator, so that none starts like a formula."""
+    parts = re.findall(rf".{{1,{limits.TEXT}}}$|.{{1,{limits.TEXT - 1}}}[*/^,]", text)
+    return {name if number == 1 else f"{name}_{number}": part for number, part in enumerate(parts, 1)}
+
+
+def _printed(schedule: Schedule, request: Request) -> dict[str, Any]:
+    facts = {"law": schedule.law.name, "curve": schedule.gives, "age_shift": schedule.age_shift}
+    return facts | _pieces("cell_formula", schedule.formula(request.options["age_cell"], numbers=True))
+
+
+def _estimates(result: _Result) -> Rows:
+    if result.ranking is None:
+        return [[name, value, None] for name, value in result.schedule.coefficients.items()]
+    return results.table(result.fit.coefficients)[1:]
+
+
+def _coefficient_table(request: Request) -> Rows:
+    result = _result(request)
+    texts = _pieces("formula", result.schedule.formula()) | _printed(result.schedule, request)
+    return [["name", "value", "se"], *_estimates(result), *map(list, texts.items())]
+
+
+def _ranking(request: Request) -> Rows:
+    ranking = _result(request).ranking
+    if ranking is None:
+        raise XlmortError("A ranking needs data to fit; give rates, or deaths and exposures.")
+    return results.table(ranking.table)
+
+
+def _default(request: Request) -> Rows:
+    return _coefficient_table(request) if request.arguments["law"] in LAWS else _ranking(request)
+
+
+def _parameters(request: Request) -> Rows:
+    rows = _estimates(_result(request))
+    errors = [[f"{name}_se", "", error] for name, _, error in rows if error is not None and not np.isnan(error)]
+    return [["name", "index", "value"], *([name, "", value] for name, value, _ in rows), *errors]
+
+
+def _grid(request: Request) -> Rows:
+    result = _result(request)
+    ages, population = np.arange(result.ages[0], result.ages[1] + 1), result.population
+    year = population.years.tolist() if population and population.dated and len(population.years) == 1 else ["value"]
+    values = result.schedule.values(ages, request.output)[:, None]
+    return results.grid(request.output, values, ages, year, sex=result.schedule.sex)
+
+
+def _table(request: Request) -> Rows:
+    result = _result(request)
+    table = result.schedule.life_table(result.ages)
+    return results.labelled(["age", *COLUMNS], table.ages, np.column_stack([getattr(table, name) for name in COLUMNS]))
+
+
+def _actual_expected(request: Request) -> Rows:
+    result = _result(request)
+    fit, data = result.fit, None
+    if request.options["predict"]:
+        data = Experience.of(_population(request, None), fit.schedule.rules)
+        data = data.where((data.ages >= result.ages[0]) & (data.ages + data.widths - 1 <= result.ages[1]))
+        if not len(data.ages):
+            raise XlmortError("The data has no rates at the ages in predict; widen it, or leave it out.")
+    return results.table(fit.actual_expected(data, request.options["band"]))
+
+
+def _summary(request: Request) -> Rows:
+    result = _result(request)
+    schedule = result.schedule
+    facts = (
+        {"predict": f"{result.ages[0]}-{result.ages[1]}"}
+        | _pieces("law_formula", schedule.formula())
+        | _printed(schedule, request)
+    )
+    notes = []
+    if schedule.gives == "mx" and not schedule.age_shift:
+        notes.append(
+            "The law at x is the central rate from age x to x + 1. For the force of mortality at exact ages, say age_shift=0.5."
+        )
+    if result.population is None:
+        return results.summary(request, facts, ["The coefficients are given, not fitted.", *notes])
+    first, last = result.fit.data.span
+    if result.ages[0] < first or result.ages[1] > last:
+        notes.append(f"Rates outside the ages {first}-{last} are extrapolated.")
+    facts = results.data_facts(result.population) | result.fit.statistics() | facts
+    return results.summary(request, facts, [*result.fit.notes, *notes])
+
+
+FORMULAS = (
+    Formula(
+        "MORT_LAW",
+        "Fits a law of mortality such as Gompertz or Makeham, ranks them all, or makes a table from coefficients.",
+        (
+            Argument(
+                "data", "Deaths with exposures, or rates, by age. Or the names and values of a law's coefficients."
+            ),
+            Argument(
+                "law",
+                "gompertz, makeham, kannisto, siler, HP and so on (the output laws lists them); several, or all, to rank.",
+                replace(_NAMES, parse=_law_names),
+            ),
+            OUTPUT,
+            OPTIONS,
+        ),
+        (
+            Output(
+                "result",
+                "coefficients for one law; ranking for several. The other outputs are the best law's.",
+                _default,
+            ),
+            Output(
+                "coefficients",
+                "name, value, se; then the formula, and cell_formula with the numbers in it.",
+                _coefficient_table,
+            ),
+            Output("ranking", "The laws in order of AIC, with their likelihoods and losses.", _ranking),
+            Output("mx", "The law's death rates by age: data for LIFETABLE and MORT_ANNUITY.", _grid),
+            Output("qx", "The law's death probabilities by age.", _grid),
+            Output("table", "The life table of those rates.", _table),
+            Output(
+                "actual_expected",
+                "age, exposure, actual, expected, ratio, z, and a total. From rates alone, rates stand for the deaths.",
+                _actual_expected,
+            ),
+            Output(
+                "fitted",
+                "age, observed, fitted, residual: on the law's own scale, at the fitted ages.",
+                lambda request: results.table(_result(request).fit.fitted),
+            ),
+            Output(
+                "residuals",
+                "Deviance residuals by age; from rates alone, log(observed / fitted).",
+                lambda request: results.table(_result(request).fit.fitted["residual"]),
+            ),
+            Output("parameters", "The coefficients and their standard errors: name, index, value.", _parameters),
+            Output(
+                "summary",
+                "Every option as used, the formula, the likelihood, AIC, BIC, each note, the version.",
+                _summary,
+            ),
+            Output(
+                "laws",
+                "Every law's name, what it gives, and its formula.",
+                lambda _: [
+                    ["law", "curve", "formula"],
+                    *([name, law.curve, *_pieces("", law.formula).values()] for name, law in LAWS.items()),
+                ],
+            ),
+        ),
+        (
+            inputs.INPUT,
+            inputs.SEX,
+            inputs.POPULATION,
+            replace(inputs.AGES, help="The ages to fit. Default: all."),
+            Option("year", kinds.YEAR, None, "The year to fit."),
+            replace(inputs.YEARS, help="Years whose deaths and exposures are pooled."),
+            Option(
+                "predict",
+                kinds.AGES,
+                None,
+                "The ages for mx, qx, table and actual_expected; 65+ runs to max_age. Default: the fitted ones.",
+            ),
+            Option(
+                "loss",
+                kinds.choice(*LOSSES),
+                None,
+                "What the fit minimises. Default: poisson with counts, else LF2 (squared log errors).",
+            ),
+            Option(
+                "coefficients",
+                Kind(
+                    "names and numbers, as in A:0.0001 B:0.1",
+                    _coefficients,
+                    show=lambda pairs: " ".join(f"{n}:{v:.15g}".lstrip(":") for n, v in pairs),
+                ),
+                None,
+                "Values to hold, as in A:0.0001 B:0.1; the others are fitted. With all of them, data may be just ages.",
+            ),
+            Option(
+                "age_shift",
+                kinds.number(-limits.AGE, limits.AGE),
+                0.0,
+                "Added to each age in the formula. 0.5 makes it the force of mortality at exact ages.",
+            ),
+            Option(
+                "curve",
+                kinds.choice(*CURVES),
+                None,
+                "What the formula stands for. Default: qx for laws published for q, else mx.",
+            ),
+            Option(
+                "age_cell",
+                Kind("a cell or a name, such as A2", _cell),
+                "x",
+                "What cell_formula calls the age, such as A2.",
+            ),
+            Option("band", kinds.whole(1, limits.AGE), 1, "The width of the age bands in actual_expected."),
+            *inputs.RULE_OPTIONS,
+        ),
+        Call(
+            "MORT_LAW",
+            Call("MORT_SAMPLE", "portfolio", "sex=male; years=2019"),
+            "makeham",
+            "coefficients",
+            "ages=60-95",
+        ),
+    ),
+)

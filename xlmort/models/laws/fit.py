@@ -1,0 +1,237 @@
+"""Fitting a law of mortality to one schedule of rates, and what follows from the fit."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from xlmort.errors import XlmortError, check_choice, listing, spans
+from xlmort.models.laws.experience import Experience
+from xlmort.models.laws.known import LAWS
+from xlmort.models.laws.law import CURVES, Coordinates, Law
+from xlmort.models.laws.losses import LIKELIHOODS, LOSSES, RELATIVE, Loss
+from xlmort.models.laws.schedule import Schedule, converted, named
+from xlmort.models.laws.search import Search
+from xlmort.numerics.arrays import Floats
+from xlmort.numerics.marquardt import Minimum
+from xlmort.tables.observed import only_year
+from xlmort.tables.population import Population, Span
+from xlmort.tables.rules import DEFAULT_RULES, Rules
+
+_OVERDISPERSED = 2.0
+_YOUTH = (10, 50)
+
+
+@dataclass(frozen=True)
+class MortalityLaw:
+    """`loss` defaults to poisson where there are counts, else LF2. Any `coefficients` given are held, not fitted.
+
+    The law is taken at x = age + `age_shift`. `curve` says whether it stands for mx or qx, if not for its usual one.
+    """
+
+    law: str | Law = "gompertz"
+    loss: str | None = None
+    coefficients: Mapping[str, float] = field(default_factory=dict)
+    age_shift: float = 0.0
+    curve: str | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.law, Law):
+            check_choice("law", self.law, LAWS)
+        if self.loss is not None:
+            check_choice("loss", self.loss, LOSSES)
+        if self.curve is not None:
+            check_choice("curve", self.curve, CURVES)
+
+    def fit(
+        self, population: Population, ages: Span | None = None, year: int | None = None, rules: Rules = DEFAULT_RULES
+    ) -> "LawFit":
+        """Fit to an inclusive span of `ages` in one `year`. Without it, several years of counts are pooled."""
+        population = population if year is None else only_year(population, year)
+        return self.fit_experience(Experience.of(population.select(ages), rules), rules)
+
+    def fit_experience(self, data: Experience, rules: Rules = DEFAULT_RULES) -> "LawFit":
+        law = self.law if isinstance(self.law, Law) else LAWS[self.law]
+        name = (self.loss or ("LF2" if data.exposure is None else "poisson")).replace("poissonL", "poisson")
+        if name in LIKELIHOODS and data.exposure is None:
+            raise XlmortError(
+                f"loss={name} needs deaths and exposures, and the data has only rates; add them or say loss=LF2."
+            )
+        given, notes, whole = {**law.held, **named(law, self.coefficients)}, list(data.notes), data
+        count, dying = len(law.names) - len(given), data.mx > 0
+        if dying.sum() < max(count, 1):
+            raise XlmortError(
+                f"{law.name} has {count} coefficients to fit, and only {dying.sum()} ages have deaths; "
+                "give more ages, or choose a simpler law."
+            )
+        if name in RELATIVE and not dying.all():
+            notes.append(
+                f"{name} cannot use a zero rate, so age {spans(data.ages[~dying])} is left out, which biases the fit upwards."
+            )
+            data = data.where(dying)
+        search = Search(
+            Coordinates(law, given, data.x[-1] + self.age_shift),
+            data,
+            name,
+            self.curve or law.curve,
+            self.age_shift,
+            rules,
+        )
+        found = search.minimum() if count else Minimum(np.empty(0), np.nan, True, 0)
+        values = {key: float(value) for key, value in search.coordinates.coefficients(found.point).items()}
+        schedule = Schedule(law, values, self.age_shift, self.curve, data.sex, rules)
+        schedule.values(whole.x)
+        return LawFit(schedule, whole, search, found, tuple(notes))
+
+
+@dataclass(frozen=True, eq=False)
+class LawFit:
+    """A fitted law. `schedule` gives its rates at any age, its life table and its formula."""
+
+    schedule: Schedule
+    data: Experience
+    search: Search
+    minimum: Minimum
+    repairs: tuple[str, ...]
+
+    @cached_property
+    def coefficients(self) -> pd.DataFrame:
+        """`value` and `se` by name. The error is NaN for a coefficient that is held or not determined."""
+        values, free = pd.Series(self.schedule.coefficients), self.search.coordinates.free
+        errors = pd.Series(self.search.standard_errors(self.minimum.point) if free else [], free, float)
+        return pd.DataFrame({"value": values, "se": errors.reindex(values.index)}).rename_axis("name")
+
+    @property
+    def fitted(self) -> pd.DataFrame:
+        """Observed and fitted values by age, on the law's scale, and the residual: of the deviance, or else the log ratio."""
+        data, schedule = self.data, self.schedule
+        observed = converted(data.mx, "mx", schedule.gives, data.x[0] == 0, data.sex, schedule.rules)
+        columns = {"observed": observed, "fitted": schedule.values(data.x, schedule.gives), "residual": self._residuals}
+        return pd.DataFrame(columns, pd.Index(data.ages, name="age"))
+
+    @cached_property
+    def _residuals(self) -> Floats:
+        data, mx = self.data, self.schedule.values(self.data.x)
+        if data.exposure is None:
+            return np.log(np.where(data.mx > 0, data.mx, np.nan) / mx)
+        return np.sign(data.mx - mx) * np.sqrt(Loss("poisson", data.mx, data.exposure)(mx)[0].clip(0))
+
+    def actual_expected(self, data: Experience | None = None, band: int = 1) -> pd.DataFrame:
+        """Deaths against the law's, in bands of age and in total. `z` is (actual - expected) / sqrt(expected).
+
+        From rates alone, the rates are compared as if each age had an exposure of 1.
+        """
+        data = data or self.data
+        exposure = data.widths if data.exposure is None else data.exposure
+        columns = {
+            "exposure": exposure,
+            "actual": exposure * data.mx,
+            "expected": exposure * self.schedule.values(data.x),
+        }
+        groups = pd.DataFrame(columns | {"first": data.ages, "last": data.ages + data.widths.astype(int) - 1}).groupby(
+            data.ages // band
+        )
+        table = groups[list(columns)].sum()
+        ends = zip(groups["first"].min().tolist(), groups["last"].max().tolist(), strict=True)
+        labels: list[Any] = [first if first == last else f"{first}-{last}" for first, last in ends]
+        table.index = pd.Index(labels, name="age")
+        table.loc["total"] = table.sum()
+        table["ratio"] = table["actual"] / table["expected"]
+        table["z"] = (table["actual"] - table["expected"]) / np.sqrt(table["expected"])
+        if data.exposure is None:
+            table[["exposure", "z"]] = np.nan
+        return table
+
+    def statistics(self) -> dict[str, Any]:
+        """The likelihood is that of the data at the fitted rates, whatever loss found them."""
+        from scipy.special import gammaln
+
+        data, search, errors = self.data, self.search, self._residuals[~np.isnan(self._residuals)]
+        count, terms, deviance = len(errors), len(self.minimum.point), float(errors @ errors)
+        values = search.curve(self.minimum.point[:, None])
+        loss, more = search.loss.value(values), {}
+        if data.exposure is None:
+            kind = "normal, on log rates"
+            likelihood = -count / 2 * (np.log(2 * np.pi * max(deviance, 1e-300) / count) + 1)
+        else:
+            deaths, expected = data.mx * data.exposure, self.schedule.values(data.x) * data.exposure
+            kind, likelihood = "poisson", np.sum(deaths * np.log(expected) - expected - gammaln(deaths + 1))
+            if search.name.startswith("binomial"):
+                lives = search.loss.weight[:, 0]
+                ways = gammaln(lives + 1) - gammaln(deaths + 1) - gammaln(lives - deaths + 1)
+                kind, likelihood, deviance = "binomial", ways.sum() - loss, float(search.loss(values)[0].sum())
+            more = {
+                "actual_over_expected": deaths.sum() / expected.sum(),
+                "dispersion": deviance / max(count - terms, 1),
+            }
+        return {
+            "law": self.schedule.law.name,
+            "loss": search.name,
+            "loss_value": loss,
+            "likelihood": kind,
+            "log_likelihood": float(likelihood),
+            "deviance": deviance,
+            "parameters": terms,
+            "observations": count,
+            "aic": float(2 * terms - 2 * likelihood),
+            "bic": float(np.log(count) * terms - 2 * likelihood),
+            **more,
+            "converged": True,
+            "iterations": self.minimum.iterations,
+        }
+
+    @property
+    def undetermined(self) -> list[str]:
+        """The fitted coefficients that are at a limit, or whose standard error is over twice their size."""
+        free = self.coefficients.loc[self.search.coordinates.free]
+        return [] if self.search.name == "LF6" else list(free.index[~(free["se"] < 2 * free["value"].abs())])
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        notes, law, search = list(self.repairs), self.schedule.law, self.search
+        if search.coordinates.given:
+            notes.append(f"Held at the given values, not fitted: {listing(search.coordinates.given)}.")
+        if search.name == "LF6":
+            notes.append("LF6 gives no standard errors.")
+        if loose := self.undetermined:
+            notes.append(
+                f"The data does not determine {listing(loose)}: use the fitted rates, but read nothing into those coefficients."
+            )
+        if law.hump and not _YOUTH[0] <= self.schedule.coefficients["F"] <= _YOUTH[1]:
+            notes.append(
+                "The best fit puts the hump outside young adulthood, where it does another job and extrapolates badly; "
+                "coefficients=F:20 holds it at 20."
+            )
+        if search.name == "binomialL":
+            notes.append(
+                "binomialL takes the exposure as lives at the start of the year; for years lived, say loss=binomial."
+            )
+        if (
+            search.name in LIKELIHOODS
+            and search.coordinates.free
+            and (dispersion := self.statistics()["dispersion"]) > _OVERDISPERSED
+        ):
+            notes.append(
+                f"The deaths vary {dispersion:.1f} times as much about the law as chance explains, "
+                f"so the standard errors are too small by a factor of about {np.sqrt(dispersion):.1f}."
+            )
+        if not suits(law, self.data.span):
+            notes.append(
+                f"{law.name} is not meant for the ages {self.data.span[0]}-{self.data.span[1]}; law=all ranks those that are."
+            )
+        return tuple(notes)
+
+    @property
+    def summary(self) -> "pd.Series[Any]":
+        notes = {f"note_{number}": note for number, note in enumerate(self.notes, 1)}
+        return pd.Series(self.statistics() | notes, name="value", dtype=object).rename_axis("name")
+
+
+def suits(law: Law, ages: Span) -> bool:
+    """Whether a law is meant for data over this span."""
+    first, last = ages
+    covered = law.needs is None or (first <= law.needs[0] and last >= law.needs[1])
+    return covered and law.suits[0] <= first and last <= law.suits[1]

@@ -1,0 +1,57 @@
+"""Many laws on one schedule, best first."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from xlmort import limits
+from xlmort.errors import XlmortError
+from xlmort.models.laws.experience import Experience
+from xlmort.models.laws.fit import LawFit, MortalityLaw, suits
+from xlmort.models.laws.known import LAWS
+from xlmort.models.laws.law import Law
+from xlmort.tables.population import Population
+from xlmort.tables.rules import DEFAULT_RULES, Rules
+
+_MEASURES = ("parameters", "log_likelihood", "aic", "bic", "deviance", "loss_value")
+
+
+@dataclass(frozen=True, eq=False)
+class Ranking:
+    """`fits` are in order of AIC. `failures` holds the message of each law that could not be fitted."""
+
+    fits: tuple[LawFit, ...]
+    failures: dict[str, str]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        rows = []
+        for rank, fit in enumerate(self.fits, 1):
+            statistics, loose = fit.statistics(), fit.undetermined
+            note = f"Not determined: {', '.join(loose)}." if loose else ""
+            rows.append([statistics["law"], *(statistics[name] for name in _MEASURES), rank, note])
+        rows += [[name, *[None] * (len(_MEASURES) + 1), text[: limits.TEXT]] for name, text in self.failures.items()]
+        return pd.DataFrame(rows, columns=["law", *_MEASURES, "rank", "note"], dtype=object).set_index("law")
+
+
+def rank_laws(
+    population: Population,
+    laws: Iterable[str | Law] | None = None,
+    settings: MortalityLaw | None = None,
+    rules: Rules = DEFAULT_RULES,
+) -> Ranking:
+    """Fit `laws` (default: those that suit the ages), each with the loss and the other `settings`."""
+    data = Experience.of(population, rules)
+    if not len(data.ages):
+        raise XlmortError("No age has a rate to fit; choose other ages or another year.")
+    fits, failures = [], {}
+    for law in [name for name, law in LAWS.items() if suits(law, data.span)] if laws is None else laws:
+        try:
+            fits.append(replace(settings or MortalityLaw(), law=law).fit_experience(data, rules))
+        except XlmortError as failure:
+            failures[law.name if isinstance(law, Law) else law] = str(failure)
+    if not fits:
+        unsuited = f"No law is meant for the ages {data.span[0]}-{data.span[1]}; name one, or choose other ages."
+        raise XlmortError(next(iter(failures.values()), unsuited))
+    return Ranking(tuple(sorted(fits, key=lambda fit: round(fit.statistics()["aic"], 6))), failures)

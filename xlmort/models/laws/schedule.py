@@ -1,0 +1,102 @@
+"""Schedule: a law with its coefficients, and so a death rate at any age."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from xlmort.errors import XlmortError, listing, quoted, spans, suggestion
+from xlmort.models.laws.law import Law
+from xlmort.numerics.arrays import Flags, Floats, Ints
+from xlmort.tables import intervals
+from xlmort.tables.lifetable import LifeTable
+from xlmort.tables.observed import life_table
+from xlmort.tables.population import Population, Span
+from xlmort.tables.rules import DEFAULT_RULES, Rules
+
+_MOST_RATE = 1e6
+
+
+def named(law: Law, given: Mapping[str, float]) -> dict[str, float]:
+    """Coefficients under the law's own spelling of their names."""
+    known, values = {name.casefold(): name for name in law.names}, {}
+    for written, value in given.items():
+        name = written if written in law.names else known.get(written.casefold().rstrip("_"))
+        if name is None:
+            raise XlmortError(f"{law.name} has no coefficient {quoted(written)}; {suggestion(written, law.names)}")
+        values[name] = float(value)
+    return values
+
+
+def converted(values: Floats, source: str, target: str, infant: bool, sex: str | None, rules: Rules) -> Floats:
+    """Between one-year mx and qx by the life table's rules. `infant` says that the first row is age 0."""
+    if source == target:
+        return values
+    ages, widths = np.arange(len(values)) + (not infant), np.ones(len(values))
+    if target == "qx":
+        return intervals.probabilities(values, ages, widths, sex, rules)[0]
+    mx = intervals.rates(values, ages + 1, widths, sex, rules)
+    if infant:
+        mx[:1] = intervals.rates(values[:1], ages[:1], widths[:1], sex, rules)
+    return mx
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """The law at x = age + `age_shift` is the `curve` (mx or qx; default: the law's own) of that year of age."""
+
+    law: Law
+    coefficients: Mapping[str, float]
+    age_shift: float = 0.0
+    curve: str | None = None
+    sex: str | None = None
+    rules: Rules = DEFAULT_RULES
+
+    def __post_init__(self) -> None:
+        given = {**self.law.held, **named(self.law, self.coefficients)}
+        if lacking := [name for name in self.law.names if name not in given]:
+            raise XlmortError(
+                f"{self.law.name} also needs {listing(lacking)}; give every coefficient, or data to fit the rest to."
+            )
+        object.__setattr__(self, "coefficients", {name: given[name] for name in self.law.names})
+
+    @property
+    def gives(self) -> str:
+        return self.curve or self.law.curve
+
+    def formula(self, age: str = "x", numbers: bool = False) -> str:
+        """As typed in a cell, without the equals sign. Empty for a law of your own."""
+        shifted = f"({age}{self.age_shift:+.15g})" if self.age_shift else age
+        return self.law.text(shifted, self.coefficients if numbers else None)
+
+    def _valid(self, values: Floats) -> Flags:
+        return (values > 0) & (values <= (1 if self.gives == "qx" else _MOST_RATE))
+
+    def reach(self, first: int, last: int) -> Span:
+        """From `first`, as far towards `last` as the law gives rates."""
+        valid = self._valid(self.law(np.arange(first, last + 1.0) + self.age_shift, self.coefficients))
+        return first, last if valid.all() else first + max(int(valid.argmin()) - 1, 0)
+
+    def values(self, ages: Floats | Ints, measure: str = "mx") -> Floats:
+        """One-year `mx` or `qx` at rising ages."""
+        values = self.law(np.asarray(ages, float) + self.age_shift, self.coefficients)
+        if (wrong := ~self._valid(values)).any():
+            raise XlmortError(
+                f"{self.law.name} gives no possible {self.gives} at age {spans(ages[wrong])} (the first is "
+                f"{values[wrong][0]:.4g}); leave those ages out, or check the coefficients."
+            )
+        return converted(values, self.gives, measure, ages[0] == 0, self.sex, self.rules)
+
+    def predict(self, ages: Span) -> pd.DataFrame:
+        """mx and qx at each age of an inclusive span."""
+        each = np.arange(ages[0], ages[1] + 1)
+        return pd.DataFrame({name: self.values(each, name) for name in ("mx", "qx")}, pd.Index(each, name="age"))
+
+    def to_population(self, ages: Span) -> Population:
+        """The rates as data for `life_table` and `annuity`."""
+        each = np.arange(ages[0], ages[1] + 1)
+        return Population.of(self.gives, self.values(each, self.gives), each, sex=self.sex)
+
+    def life_table(self, ages: Span) -> LifeTable:
+        return life_table(self.to_population(ages), rules=self.rules)
