@@ -6,7 +6,7 @@ import numpy as np
 
 from xlmort.errors import XlmortError, listing, spans
 from xlmort.numerics.arrays import Floats, Ints
-from xlmort.reading import labels
+from xlmort.reading import corner, labels, phrases
 from xlmort.reading.cells import Block, Cell, describe, is_blank
 from xlmort.reading.numbers import number
 
@@ -35,9 +35,8 @@ def read_targets(cells: Block, sex: str | None = None, age: int | None = None) -
         rows = [list(column) for column in zip(*rows, strict=True)]
     head = [cell for cell, _ in rows[0]]
     if len(rows) > 1 and number(head[-1] if len(head) == 1 else head[0]) is None and not labels.year(head[0]):
-        corner = str(head[0]).split(";")
-        if across and labels.measure(corner[0]) not in (None, "ex"):
-            raise XlmortError(f"{cells.name} holds {corner[0]}; give life expectancies.")
+        if across and (measure := corner.read(head[0])[0]) not in (None, "ex"):
+            raise XlmortError(f"{cells.name} holds {measure}; give life expectancies.")
         if across and len(head) > 1 and all(map(labels.age, head[1:])):
             return _from_grid(rows, sex, age)
         return _from_table(head, rows[1:], sex, age, cells.name)
@@ -50,7 +49,7 @@ def read_targets(cells: Block, sex: str | None = None, age: int | None = None) -
 
 def _from_grid(columns: list[list[Placed]], sex: str | None, age: int | None) -> Targets:
     """One row of another formula's `ex` grid."""
-    _check_sex(labels.sex_in(str(columns[0][0][0])), sex)
+    _check_sex(corner.read(columns[0][0][0])[1], sex)
     ages = [_whole(cell, "age") for cell in columns[0][1:]]
     age = _chosen_age(ages, age)
     return _targets([column[1 + ages.index(age)] for column in columns[1:]], [column[0] for column in columns[1:]], age)
@@ -65,7 +64,7 @@ def _from_table(head: list[Cell], rows: list[list[Placed]], sex: str | None, age
     if by_sex:
         others = [by_sex[_chosen_sex(list(by_sex), sex)]]
     elif len(others) != 1:
-        others = [c for c in others if labels.measure(head[c]) == "ex" or labels.words(head[c]) == "central"]
+        others = [c for c in others if phrases.measure(head[c]) == "ex" or labels.words(head[c]) == "central"]
     if len(others) != 1:
         raise XlmortError(
             f"It is not clear which column of {name} holds the life expectancy; head it ex, female or male."

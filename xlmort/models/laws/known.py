@@ -117,7 +117,7 @@ _ALL = (
         "thiele",
         "A*EXP(-B*x)+C*EXP(-D*(x-E)^2/2)+F*EXP(G*x)",
         lambda h: _infancy(h) | {"C": (h.least, 10 * h.least), "D": (0.1, 0.003), "E": (20, 45), "F": h.a, "G": h.b},
-        most={"E": 60},
+        within={"E": (0, 60)},
         **_WHOLE,
     ),
     _law(
@@ -134,6 +134,7 @@ _ALL = (
         lambda h: {"A": (0.1, 1), "B": (-np.log10(h.first), -np.log10(10 * h.mean))},
         curve="qx",
         signed=("B",),
+        within={"B": (-1, np.inf)},
         **_CHILD,
     ),
     _law(
@@ -148,6 +149,7 @@ _ALL = (
         lambda h: {"B": (-0.1, -1), "C": (0, -0.02), "D": (np.log10(h.first), np.log10(10 * h.mean))},
         curve="qx",
         signed=("B", "C", "D"),
+        within={"D": (-np.inf, 1)},
         **_CHILD,
     ),
     _law(
@@ -221,7 +223,7 @@ _ALL = (
             _senescent(h, C=(h.least, h.first, 100 * h.first), D=(h.a, 0.01, 100), K=(h.a / 10, h.a))
             | {"A": (h.a, 100 * h.least)}
         ),
-        most={"D": 1e9},
+        within={"D": (0, 1e9)},
         suits=(10, 150),
     ),
     _carriere("carriere1", "(1-EXP(-((M2/x)^(M2/sigma2))))"),

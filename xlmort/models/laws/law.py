@@ -57,7 +57,7 @@ class Law:
     """`function(x, **coefficients)` gives the death rate or probability, and must broadcast over numpy arrays.
 
     `starts` gives each coefficient a starting value, or a tuple of them; every combination is tried. A key such as
-    "H K" gives several that go together. Coefficients are positive unless `signed`, and no greater than their `most`.
+    "H K" gives several that go together. Coefficients are positive unless `signed`, and keep `within` any limits.
     Those in `poles` lie above the oldest age. `held` ones are not identified, and keep their value unless it is given.
     `suits` is the widest span of ages that the law is meant for, and `needs` one that the data must cover.
     `hump` is the exponent of a hump of height D: the search moves its height at age 20, which the data can tell.
@@ -72,7 +72,7 @@ class Law:
     signed: tuple[str, ...] = ()
     poles: tuple[str, ...] = ()
     held: Mapping[str, float] = field(default_factory=dict)
-    most: Mapping[str, float] = field(default_factory=dict)
+    within: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     suits: Span = (0, limits.AGE)
     needs: Span | None = None
     hump: Callable[..., Floats] | None = None
@@ -143,9 +143,13 @@ class Coordinates:
 
     @property
     def bounds(self) -> tuple[Floats, Floats]:
-        law = self.law
-        # A pole that is far away leaves terms so large that they cancel to noise.
-        most = {name: np.log(value) for name, value in (dict.fromkeys(law.poles, 1000.0) | dict(law.most)).items()}
-        upper = [np.inf if name in law.signed else most.get(name, _LOG_LIMIT) for name in self.free]
-        lower = [-np.inf if name in law.signed else -12.0 if name in law.poles else -_LOG_LIMIT for name in self.free]
-        return np.array(lower), np.array(upper)
+        law, spans = self.law, []
+        for name in self.free:
+            if name in law.signed:
+                spans.append(law.within.get(name, (-np.inf, np.inf)))
+            else:
+                # A pole that is far away leaves terms so large that they cancel to noise.
+                usual = (1e-5, 1000.0) if name in law.poles else (0.0, np.inf)
+                low, high = np.log(np.clip(law.within.get(name, usual), np.exp(-_LOG_LIMIT), np.exp(_LOG_LIMIT)))
+                spans.append((low, high))
+        return np.array([low for low, _ in spans]), np.array([high for _, high in spans])
