@@ -104,6 +104,12 @@ def test_a_typed_table_gives_its_mean_line_and_an_edit_takes_effect():
     assert wild["sd"] > 1.5 * usual["sd"]
 
 
+def test_one_noisy_last_year_does_not_pass_for_a_huge_change():
+    fit = TrendSim(max_changes=3).fit(hmd("GBR_NP", "female"), years=(1970, 2019))
+    steep = [one.weight for one in fit.calibrations[0].recent if one.trend.slopes[-1] < -0.04]
+    assert sum(steep) > 0.01 > 0.005 > fit.models.query("slope < -0.04").weight.sum()
+
+
 def test_a_short_history_takes_the_stated_parameters_and_says_so():
     summary, table = (call("TRENDSIM", USA, 5, output, "years=1995-2019") for output in ("summary", "models"))
     assert pairs(summary)["kappa1_parameters"] == "reference"
@@ -170,7 +176,7 @@ def test_it_can_be_back_tested():
         (edited("year", 2010), SPANS, "year as 2010, 2016"),
         (ENGLAND[:4], SPANS, "no row for kappa2"),
         (ENGLAND, "years=2016", "ages=60-109"),
-        (ENGLAND, f"{SPANS}; history=true", "needs the history"),
+        (ENGLAND, f"{SPANS}; history=true", "needs the past years"),
         (ENGLAND, f"{SPANS}; process=rwd", "is for process=trend"),
         (ENGLAND, f"{SPANS}; criterion=aic", "belongs to a calibration"),
     ],

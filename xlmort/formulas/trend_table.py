@@ -19,7 +19,7 @@ _BOUNDS = {"level": kinds.number(-20, 20), "slope": kinds.number(-1, 1), "varian
 _COLUMNS = dict.fromkeys((*_NEEDED, "weight", "correlation", "covariance", *ERRORS, *LINKS), kinds.number())
 _COLUMNS |= {"index": kinds.choice(*NAMES), "changes": kinds.whole(0, 1000), "source": kinds.TEXT} | _SETTING | _BOUNDS
 _ALIASES = {"k": "changes", "kappa": "level", "d": "slope", "probability": "weight", "w": "weight"}
-_MOST_ROWS = 2000
+_MOST_ROWS = 5000
 
 
 def _header(cells: Block) -> list[str]:
@@ -86,8 +86,9 @@ def _sets(records: dict[int, dict[str, Any]], notes: list[str]) -> tuple[tuple[P
             notes.append(f"The weights of {name} add up to {total:.6g}, and are scaled to 1.")
         found.append({row: replace(one, weight=one.weight / total) for row, one in sets.items()})
     for own, other in (found, found[::-1]):
+        variance = mean_of(list(other.values()), "variance")
         for row in (row for row in own if "covariance" in records[row]):
-            largest = (own[row].variance * mean_of(list(other.values()), "variance")) ** 0.5
+            largest = (own[row].variance * variance) ** 0.5
             if "correlation" in records[row] or abs(records[row]["covariance"]) > largest:
                 raise XlmortError(
                     f"In row {row} of data: give a correlation, or a covariance within the {largest:.3g} "

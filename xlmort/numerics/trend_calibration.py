@@ -120,11 +120,11 @@ class Calibrator:
             raw = (seen - best(at)) ** 2 * count / (count - best.parameters)
             starts, variances = noise.graduated(raw, floor)
             states.append((starts.tolist(), best.breaks.tolist()))
-            if settled := states[-1] in states[:-1]:
+            if states[-1] in states[:-1]:
                 break
         candidates = weighted(self._candidates(at, seen, variances, starts[-1], True))
         recent = self._recent(Search(at, seen, 1 / variances), min(candidates, key=lambda one: one.score))
-        return Calibration(at, seen, variances, at[starts], odd, candidates, recent, settled)
+        return Calibration(at, seen, variances, at[starts], odd, candidates, recent, states[-1] == states[-2])
 
     def _candidates(self, at: Floats, seen: Floats, variances: Floats, latest: int, refine: bool) -> list[Candidate]:
         count, search = len(at), Search(at, seen, 1 / variances, self.spacing)

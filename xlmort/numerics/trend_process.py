@@ -10,7 +10,6 @@ square. `changing_drift`: Pareto, with least value exp(mu) and shape 1 / sigma; 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import product
 
 import numpy as np
 
@@ -159,11 +158,9 @@ class TrendProcess:
     @property
     def covariance(self) -> float:
         """Of the two indices' noise, over all pairs of sets."""
-        total, (first, second) = 0.0, self.sets
-        for a, b in product(first, second):
-            given = [one.correlation for one in (a, b) if one.correlation is not None]
-            total += a.weight * b.weight * (a.variance * b.variance) ** 0.5 * sum(given) / max(len(given), 1)
-        return total / sum(one.weight for one in first) / sum(one.weight for one in second)
+        (first, rows, _), (second, columns, _) = self._tables
+        pairs = _correlation(np.array(np.meshgrid(rows[:, 3], columns[:, 3], indexing="ij")))
+        return float(np.diff(first, prepend=0) * rows[:, 2] @ pairs @ (np.diff(second, prepend=0) * columns[:, 2]))
 
     def central(self, steps: int) -> Floats:
         """The expected indices, shaped (indices, steps)."""
@@ -194,8 +191,7 @@ class TrendProcess:
                 values[4:7] = _perturbed(values[4:7], values[7:], (roots[chosen] @ normals)[..., 0].T)
             drawn.append(values[:7])
         level, slope, deviation, given, p, mu, sigma = np.stack(drawn, axis=1)
-        correlation = np.nansum(given, axis=0) / np.maximum((~np.isnan(given)).sum(axis=0), 1)
-        return State(level, slope, p, mu, sigma, deviation, correlation)
+        return State(level, slope, p, mu, sigma, deviation, _correlation(given))
 
     def run(self, start: State, steps: int, size: int, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:
         """The indices, and the levels and slopes behind them, each shaped (indices, steps, size).
@@ -225,6 +221,11 @@ class TrendProcess:
     def simulate(self, steps: int, size: int, rng: np.random.Generator) -> Floats:
         """Paths shaped (indices, steps, size)."""
         return self.run(self.start(size, rng), steps, size, rng)[0]
+
+
+def _correlation(given: Floats) -> Floats:
+    """The mean of what the two indices' sets say of it, and 0 if neither does."""
+    return np.nansum(given, axis=0) / np.maximum((~np.isnan(given)).sum(axis=0), 1)
 
 
 def _perturbed(means: Floats, errors: Floats, normals: Floats) -> Floats:

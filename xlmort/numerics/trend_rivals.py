@@ -65,9 +65,9 @@ def drift_changes(calibrator: Calibrator, times: Floats, values: Floats) -> Cali
             candidates.append(Candidate(line, fit, parameters, variance, price * parameters - 2 * fit))
         best = min(candidates, key=lambda one: one.score)
         states.append((starts.tolist(), best.trend.breaks.tolist()))
-        if (settled := states[-1] in states[:-1]) or len(states) > 10:
+        if states[-1] in states[:-1] or len(states) > 10:
             variances = np.append(variances[0], variances)
-            return Calibration(at, seen, variances, at[starts], odd, weighted(candidates), (), settled)
+            return Calibration(at, seen, variances, at[starts], odd, weighted(candidates), (), states[-1] == states[-2])
         raw = shocks(at, seen - best.trend(at)) ** 2 * count / (count - best.parameters)
         starts, variances = noise.graduated(raw, floor)
 

@@ -67,7 +67,7 @@ def trend_fit(request: Request) -> TrendFit:
                 raise XlmortError(f"{option.name} belongs to a calibration, and data is a models table; leave it out.")
         given = trend_table.given_fit(cells, options, rules)
         if options.get("history") or request.output in ("fitted", "residuals"):
-            given.need_history("history" if options.get("history") else f"The {request.output} output")
+            given.need_history("history=true" if options.get("history") else f"The {request.output} output")
         left_out = tuple(range(given.window.years[-1] + 1, given.window.observed.years[-1] + 1))
         if not set(options["exclude"] or ()) <= set(left_out):
             raise XlmortError("exclude belongs to a calibration, and data is a models table; leave it out.")

@@ -106,7 +106,7 @@ class TrendFit(Fit):
 
     def need_history(self, what: str) -> tuple[Floats, Floats]:
         if self.kappa is None or self.smooth is None:
-            raise XlmortError(f"{what} needs the history, and data is a table of parameters; give the mortality data.")
+            raise XlmortError(f"{what} needs the past years, and data is a models table; give the mortality data.")
         return self.kappa, self.smooth
 
     @property

@@ -184,6 +184,11 @@ class TrendSim(Model[TrendFit]):
                 said.append(
                     f"{index}: sets with under two changes ({borrowed:.1%} of the weight) take pooled parameters."
                 )
+            if (again := sum(one.weight for one in found[-1] if sets.FURTHER in one.source)) > 0.1:
+                said.append(
+                    f"{index} may have changed again too lately to detect ({again:.0%} of the weight), which widens "
+                    "the forecast; recent_change=false leaves that out."
+                )
             if walks and not own.best.changes:
                 said.append(
                     f"No change was found in the drift of {index}, so its likeliest set is a plain random walk."
@@ -208,11 +213,6 @@ class TrendSim(Model[TrendFit]):
                 )
             if len(one.outliers):
                 notes.append(f"{index} has one-year outliers, which get no weight: {spans(one.outliers, 30)}.")
-            if self.recent_change and one.recent and (again := 1 - one.recent[0].weight) > 0.25:
-                notes.append(
-                    f"{index} may have changed again too lately to detect ({again:.0%}), which moves the current "
-                    "trend; recent_change=false leaves that out."
-                )
             if not one.settled:
                 notes.append(f"The variance regimes of {index} did not settle; those of the last round are used.")
             if self.kind != "changing_drift" and (link := noise.difference_correlation(window.times, seen)) > -0.25:

@@ -7,11 +7,13 @@ import numpy as np
 
 from xlmort.errors import listing
 from xlmort.numerics import noise, trend_pooling, trend_rivals
-from xlmort.numerics.trend_calibration import Calibration, Candidate
+from xlmort.numerics.pseudo_likelihood import log_magnitudes
+from xlmort.numerics.trend_calibration import Calibration, Candidate, bayesian_weights
 from xlmort.numerics.trend_process import CERTAIN, ParameterSet
 
 POOLINGS = ("auto", "none", "single", "reference", *trend_pooling.METHODS)
 LONG_ENOUGH = 50
+FURTHER = "further change"
 # Pooled maximum likelihood, with its standard errors. validation/check_trend_pool.py works them out again.
 REFERENCE = {
     "kappa1": ParameterSet(0.0282, -4.330, 0.586, errors=(0.0033, 0.070, 0.050), source="reference"),
@@ -80,16 +82,12 @@ def parameter_sets(
         law = _own_law(index, candidate, calibration.span, kind)
         variants = [(candidate, 1.0)]
         if candidate is best and recent_change and calibration.recent:
-            kept = [calibration.recent[0], *(one for one in calibration.recent[1:] if one.weight > _NEGLIGIBLE)]
-            variants = [(one, one.weight / sum(other.weight for other in kept)) for one in kept]
+            variants = _variants(index, calibration, trend_pooling.mixed(laws, "") if laws else law)
         for variant, share in variants:
+            walked = kind == "changing_drift" and calibration.times[-1] == year
             start = replace(
                 law,
-                level=float(
-                    calibration.values[-1]
-                    if kind == "changing_drift" and calibration.times[-1] == year
-                    else variant.trend(year)
-                ),
+                level=float(calibration.values[-1] if walked else variant.trend(year)),
                 slope=float(variant.trend.slopes[-1]),
                 variance=candidate.variance,
                 weight=min(candidate.weight * share, 1.0),
@@ -100,11 +98,26 @@ def parameter_sets(
             if len(laws) > 1 and start.weight < _NEGLIGIBLE:
                 continue
             if variant.changes > candidate.changes:
-                again = f"further change in {variant.trend.breaks[-1]:.0f}"
+                again = f"{FURTHER} in {variant.trend.breaks[-1]:.0f}"
                 crossed = [replace(one, source=f"{one.source}; {again}") for one in crossed]
             sets += crossed
     total = sum(one.weight for one in sets)
     return tuple(replace(one, weight=one.weight / total) for one in sets)
+
+
+def _variants(index: str, calibration: Calibration, law: ParameterSet) -> list[tuple[Candidate, float]]:
+    """The best trend and its variants with a further change, each with its share of the weight.
+
+    One noisy last year can pass for a change several times any seen, and would then set the tails. So a magnitude
+    above the law's median is discounted by the normal density of its logarithm, with at least the pooled spread.
+    """
+    best, *others = calibration.recent
+    logs = log_magnitudes(np.array([one.trend.changes[-1] for one in others]))
+    excess = (logs - law.mu).clip(0) / max(law.sigma, REFERENCE[index].sigma)
+    weights = bayesian_weights([best.score, *(np.array([one.score for one in others]) + excess**2)])
+    weights[1:] *= weights[1:] > _NEGLIGIBLE
+    shares = zip(calibration.recent, (weights / weights.sum()).tolist(), strict=True)
+    return [(one, share) for one, share in shares if share or one is best]
 
 
 def _own_law(index: str, candidate: Candidate, years: int, kind: str) -> ParameterSet:
