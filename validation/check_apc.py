@@ -81,8 +81,13 @@ def _paths() -> Iterator[Figure]:
         fit = german(APC(path="parallel", gap=gap, reference_data=europe), sex, 1990)
         data = hmd("DEUTW", sex).select((0, 100), (2008, 2008))
         start, projected, actual = (
-            fit.maker.probabilities(mx[:101]) for mx in (fit.start, fit.central(18)[:, -1], (data.values / data.exposure)[:, 0])
+            fit.maker.probabilities(mx[:101])
+            for mx in (fit.start, fit.central(18)[:, -1], (data.values / data.exposure)[:, 0])
         )
         errors = (actual - projected) / start
-        for what, theirs, ours in zip(("mean", "RMS"), published, (errors.mean(), np.sqrt(np.mean(errors**2))), strict=True):
-            yield Figure(f"Back-test 1990-2008, {sex}s: {what} error", PAPER, theirs, ours, cause=f"{OTHER_EUROPE} {OTHER_RATES}")
+        for what, theirs, ours in zip(
+            ("mean", "RMS"), published, (errors.mean(), np.sqrt(np.mean(errors**2))), strict=True
+        ):
+            yield Figure(
+                f"Back-test 1990-2008, {sex}s: {what} error", PAPER, theirs, ours, cause=f"{OTHER_EUROPE} {OTHER_RATES}"
+            )

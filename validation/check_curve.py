@@ -22,6 +22,7 @@ DEPARTURES = [
     "The paper has neither simulated paths nor rates below the starting age; docs/methods/deaths-curve.md gives ours.",
 ]
 ESTIMATORS = "Other estimators and a later revision of the data."
+CHOICE = "Four statistics also leave the rest of a curve open, and our choice among the curves is another."
 
 
 def swiss(*scenario: Change) -> CurveFit:
@@ -62,4 +63,4 @@ def figures() -> Iterator[Figure]:
     for what, fit, theirs in (("the trends", base, 30.4), ("the trends of M and UB doubled", doubled, 32.1)):
         # An annuity due at no interest counts each year begun, which is half a year more than is lived.
         ours = fit.forecast(1, paths=1).annuity_values(60, 0.0)[0] - 0.5
-        yield Figure(f"Cohort e60 of 2015, with {what}", PAPER, theirs, ours, cause=ESTIMATORS)
+        yield Figure(f"Cohort e60 of 2015, with {what}", PAPER, theirs, ours, cause=f"{ESTIMATORS} {CHOICE}")

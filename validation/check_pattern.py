@@ -19,6 +19,10 @@ DEPARTURES = [
 ]
 REVISION = "A later revision of the data."
 DETECTOR = "Our detector is another, and finds more effects."
+SHARPER = (
+    "Our detector removes more, and each age has its own background. The paper's 2.13 is also well above the 1.717 of "
+    "the residuals that it forecasts, for which it gives no reason; ours are alike."
+)
 
 
 def figures() -> Iterator[Figure]:
@@ -40,7 +44,7 @@ def figures() -> Iterator[Figure]:
     yield Figure("Last cohort of the main improvement", PAPER, 1936, golden["last"], cause=DETECTOR)
 
     for detection, label, cause in (
-        ("all", "effects detected on all years, as published", DETECTOR),
+        ("all", "effects detected on all years, as published", SHARPER),
         ("window", "effects detected in each window", "Out of sample and on the real deaths, unlike the paper's test."),
     ):
         test = PatternBacktest(fit, detection=detection)
@@ -49,6 +53,9 @@ def figures() -> Iterator[Figure]:
         yield Figure(f"Rolling residuals' deviation, {label}", PAPER, 2.13, total["sd"], cause=cause)
         outside = int(test.fixed["outside"].sum())
         yield Figure(f"Ages outside the 95% interval, 1988 to 2008, {label}", PAPER, 4, outside, cause=cause)
+    plain = MortalityPatterns(detect=False).fit(hmd("GBRTENW", "male"), ages=(0, 99), years=(1959, 2008))
+    deviation = PatternBacktest(plain, detection="all").rolling.iloc[-1]["sd"]
+    yield Figure("Rolling residuals' deviation, with no effects", PAPER, 2.13, deviation, cause="For comparison only.")
     ex = fit.forecast(20).grid("ex", history=True)
     for age, theirs in ((0, 3.9), (65, 3.6)):
         yield Figure(f"Gain in e{age}, 2008-2028", PAPER, theirs, ex.loc[age, 2028] - ex.loc[age, 2008], cause=DETECTOR)

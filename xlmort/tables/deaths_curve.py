@@ -183,6 +183,8 @@ def _tables(population: Population, rules: Rules) -> tuple[LifeTable, list[str]]
             raise
         notes.append(f"No life table can be made for {spans(population.years[~sound], 40)}: left out. {failure}")
         tables = period_tables(population.take(slice(None), sound), rules)
+    if (population.widths > 1).any():
+        notes.append("Age groups are split into single ages, which flattens the peak a little.")
     return tables.single_ages(), [*tables.notes, *notes]
 
 

@@ -132,7 +132,9 @@ PATTERN = _Entry(
         ),
         JUMP_OFF,
         Option("effect_kind", kinds.choice(*KINDS), None, "Show one kind in the grids of effects. Default: their sum."),
-        Option("test_years", kinds.whole(1, 200), 20, "The last years that the outputs rolling and fixed test."),
+        Option(
+            "test_years", kinds.whole(1, 200), None, "The last years that rolling and fixed test. Default: up to 20."
+        ),
         Option(
             "detection",
             kinds.choice(*DETECTIONS),

@@ -35,8 +35,10 @@ def expectancy(maker: TableMaker, qx: Floats, age: int) -> Floats:
     lived = 0.5 + alive.sum(axis=0) + (0 if maker.closing == "limit" else alive[-1] * (1 / qx[-1] - 1))
     if age > 0:
         return lived
-    # a0 depends on m0 so weakly that a rough m0 serves.
-    a0 = intervals.probabilities(qx[:1] / (1 - 0.85 * qx[:1]), maker.ages[:1], maker.widths[:1], maker.sex, maker.rules)[1]
+    a0 = np.zeros_like(qx[:1])
+    for _ in range(3):  # a0 depends on m0 so weakly that each round gains two digits
+        m0 = qx[:1] / (1 - (1 - a0) * qx[:1])
+        a0 = intervals.probabilities(m0, maker.ages[:1], maker.widths[:1], maker.sex, maker.rules)[1]
     return lived + (a0[0] - 0.5) * qx[0]
 
 

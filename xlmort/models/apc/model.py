@@ -234,7 +234,8 @@ class APCFit(Fit):
         if not (qx > 1e-99).all():
             raise XlmortError(
                 f"No period effect gives a life expectancy of {target[~(qx > 1e-99).all(axis=0)][0]:.2f} at age {age} "
-                f"in {year}; choose a gentler path or a shorter horizon."
+                f"in {year}; choose a gentler path or a shorter horizon"
+                + (", or for narrower paths uncertainty=parameters." if len(target) > 1 else ".")
             )
         return qx, period
 

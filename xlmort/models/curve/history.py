@@ -63,6 +63,9 @@ def _best(years: tuple[int, ...], values: tuple[float, ...], most: int, spacing:
     return best_trend(years, values, None, most, spacing, jumps, by, refine=False)
 
 
+forget_trends = _best.cache_clear
+
+
 @dataclass(frozen=True, eq=False)
 class Pieces:
     """One statistic's trend. A change belongs to the piece that it ends."""

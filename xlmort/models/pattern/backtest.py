@@ -24,23 +24,29 @@ _AGE_BAND, _YEAR_BAND = 10, 5
 
 @dataclass(frozen=True, eq=False)
 class PatternBacktest:
-    """Tests of the last `test_years` years of a fit's data."""
+    """Tests of the last `test_years` years of a fit's data: by default 20, or as many as there is room for."""
 
     fit: PatternFit
-    test_years: int = 20
+    test_years: int | None = None
     detection: str = "window"
     paths: int = 1000
     seed: int = 1
 
     def __post_init__(self) -> None:
         check_choice("detection", self.detection, DETECTIONS)
-        most = int(np.isfinite(self._factors.change).any(axis=0).sum()) - 2 * FEWEST_FACTORS
-        if not 1 <= self.test_years <= most:
-            remedy = f"give 1 to {most}" if most > 0 else "give more years"
+        if not 1 <= self._count <= self._most:
             raise XlmortError(
-                f"test_years is {self.test_years}, and the first forecast needs {2 * FEWEST_FACTORS} factors before "
-                f"it; {remedy}, or raise detect_span=."
+                f"The data leaves room to test {max(self._most, 0)} years, as the first forecast needs "
+                f"{2 * FEWEST_FACTORS} factors before it; lower test_years=, give more years or raise detect_span=."
             )
+
+    @property
+    def _most(self) -> int:
+        return int(np.isfinite(self._factors.change).any(axis=0).sum()) - 2 * FEWEST_FACTORS
+
+    @property
+    def _count(self) -> int:
+        return min(self._most, 20) if self.test_years is None else self.test_years
 
     @property
     def _factors(self) -> Factors:
@@ -50,7 +56,7 @@ class PatternBacktest:
     def years(self) -> Ints:
         """The tested years. Each has a factor, so it and the year before have data."""
         factors = self._factors
-        return factors.years[np.isfinite(factors.change).any(axis=0)][-self.test_years :]
+        return factors.years[np.isfinite(factors.change).any(axis=0)][-self._count :]
 
     def _known_in(self, year: int) -> PatternFit:
         """The fit to the data up to a year. Listed effects are kept as far as they can be measured by then."""
