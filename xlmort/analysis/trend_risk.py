@@ -73,10 +73,13 @@ class TrendRisk:
     @cached_property
     def _variances(self) -> list[tuple[float, float]]:
         """For each index: of its noise, and of a year's change of slope."""
-        return [
-            (variance, sum(one.weight * one.p * float(np.exp(2 * one.mu + 2 * one.sigma**2)) for one in sets))
-            for variance, sets in zip(self._process.mean("variance"), self._process.sets, strict=True)
-        ]
+        changes = (
+            np.average(
+                [one.p * np.exp(2 * one.mu + 2 * one.sigma**2) for one in sets], None, [one.weight for one in sets]
+            )
+            for sets in self._process.sets
+        )
+        return list(zip(self._process.mean("variance"), map(float, changes), strict=True))
 
     def _optimal(self, weighting: str) -> list[float]:
         return [trend_estimate.optimal(weighting, *variances) for variances in self._variances]
