@@ -191,6 +191,13 @@ def test_an_impossible_scenario_names_its_year_and_keeps_the_years_before():
         call("CURVE_FORECAST", USA, 5, "annuity", f"{options}; age=65; interest=2%")
 
 
+def test_a_back_test_reports_an_impossible_window_even_if_told_to_stop():
+    failures = call(
+        "MORT_BACKTEST", USA, "curve(scenario=M slope 1; infeasible=stop)", "failures", f"{OLD}; window=fixed"
+    )
+    assert "impossible from" in failures[1][-1]
+
+
 def test_faster_trends_raise_an_annuity():
     doubled = DeathsCurve((Change("M", factor=2), Change("UB", factor=2)), lookback=95, jump_off="fitted")
     base, stressed = (

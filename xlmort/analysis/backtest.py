@@ -14,6 +14,7 @@ from xlmort import limits, progress
 from xlmort.analysis import accuracy
 from xlmort.errors import XlmortError, check_choice, spans
 from xlmort.models.age_walk import RandomWalkByAge
+from xlmort.models.forecast import Forecast
 from xlmort.models.model import Fit, Model
 from xlmort.models.window import Window
 from xlmort.numerics import simulation
@@ -198,10 +199,10 @@ class _Trial:
         return self.central(RandomWalkByAge().fit(self.data, exclude=self.exclude, rules=self.rules))
 
     def central(self, fit: Fit) -> Floats:
-        return self._measure(fit, fit.forecast(self.split.end - self.split.last).central())
+        return self._measure(fit, Forecast(fit, self.split.end - self.split.last).central())
 
     def simulated(self, fit: Fit, paths: int) -> Floats:
-        steps, seed = fit.forecast(self.split.end - self.split.last).steps, self.design.seed
+        steps, seed = Forecast(fit, self.split.end - self.split.last).steps, self.design.seed
         seeded, parts = fit.seeded(seed), []
         for done in range(0, paths, simulation.CHUNK):
             rng = simulation.stream(seed, 2, self.split.last, done)
