@@ -70,7 +70,8 @@ def _fit(request: Request) -> DoubleGapFit:
     options, model = request.options, inputs.settings(DoubleGap, request.options)
     measure = _measure(inputs.dataset(request), options["input"])
     chosen = options["population"], options["years"], options["exclude"]
-    read = request.digests["data"], inputs.settings(Rules, options), options["input"], options["age"], options["ages"]
+    names = ("input", "age", "ages", *(option.name for option in inputs.READING_OPTIONS))
+    read = request.digests["data"], inputs.settings(Rules, options), *(options[name] for name in names)
     return cache.FITS.get(
         (model, chosen, read),
         lambda: model.fit(_expectancies(request, measure), *chosen),
@@ -181,6 +182,7 @@ FORMULAS = (
             Option("age", kinds.AGE, None, "The age that life expectancy is taken at. Default: the first."),
             inputs.AGES,
             inputs.YEARS,
+            *inputs.READING_OPTIONS,
             EXCLUDE,
             Option(
                 "order",

@@ -21,6 +21,7 @@ from xlmort.models.laws.ranking import Ranking
 from xlmort.reading import labels, numbers
 from xlmort.reading.cells import Block, Cell, Rows, describe, is_blank, is_number
 from xlmort.tables.lifetable import COLUMNS
+from xlmort.tables.maker import TableMaker
 from xlmort.tables.observed import only_year
 from xlmort.tables.population import Population, Span
 from xlmort.tables.rules import Rules
@@ -115,7 +116,7 @@ def _stated(request: Request) -> tuple[Schedule, Span] | None:
 
 def _population(request: Request, ages: Span | None) -> Population:
     options = request.options
-    population = inputs.population(request, ages=ages)
+    population = inputs.population(request, ages=ages, only_year=options["year"])
     if options["year"] is not None:
         return only_year(population, options["year"])
     if len(population.years) > 1 and options["years"] is None:
@@ -239,6 +240,7 @@ def _summary(request: Request) -> Rows:
         | _pieces("law_formula", schedule.formula())
         | _printed(schedule, request)
     )
+    facts |= results.rule_facts(TableMaker(np.arange(result.ages[0], result.ages[1] + 1), rules=schedule.rules))
     notes = []
     if schedule.gives == "mx" and not schedule.age_shift:
         notes.append(
@@ -318,6 +320,7 @@ FORMULAS = (
             inputs.INPUT,
             inputs.SEX,
             inputs.POPULATION,
+            *inputs.READING_OPTIONS,
             replace(inputs.AGES, help="The ages to fit. Default: all."),
             Option("year", kinds.YEAR, None, "The year to fit."),
             replace(inputs.YEARS, help="Years whose deaths and exposures are pooled."),

@@ -139,6 +139,10 @@ class DoubleGap:
             best = np.nan_to_num(data.female).argmax(axis=0)
         else:
             best = np.full(len(data.years), data.names.index(source))
+        if data.years[0] < PUBLISHED_YEARS[0]:
+            notes.append(
+                f"The line is fitted from {data.years[0]}. The thesis starts in 1950, as records rose at another pace before."
+            )
         records = data.female[best, np.arange(len(best))]
         holders = ["" if np.isnan(value) else data.names[at] for at, value in zip(best, records, strict=True)]
         return Line.fit(data.years, records), records, holders

@@ -83,8 +83,8 @@ class Schedule:
         values = self.law(np.asarray(ages, float) + self.age_shift, self.coefficients)
         if (wrong := ~self._valid(values)).any():
             raise XlmortError(
-                f"{self.law.name} gives no possible {self.gives} at age {spans(ages[wrong])} (the first is "
-                f"{values[wrong][0]:.4g}); leave those ages out, or check the coefficients."
+                f"{self.law.name} gives no possible {self.gives} at age {spans(ages[wrong])}; "
+                "leave those ages out, or check the coefficients."
             )
         return converted(values, self.gives, measure, ages[0] == 0, self.sex, self.rules)
 

@@ -78,11 +78,11 @@ class Search:
             starts = starts if rough is None else np.column_stack([rough.point, starts])
         found = self.problem.minimise(starts)
         if found is None:
-            remedy = (
-                "start from ages=1+, or say age_shift=0.5"
-                if data.x[0] + self.age_shift <= 0
-                else "choose other ages or another law"
-            )
+            remedy = "choose other ages or another law"
+            if self.coordinates.given.keys() - law.held.keys():
+                remedy = "check the coefficients that are held"
+            elif data.x[0] + self.age_shift <= 0:
+                remedy = "start from ages=1+, or say age_shift=0.5"
             raise XlmortError(
                 f"{law.name} gives no possible rates over the ages {data.span[0]}-{data.span[1]}; {remedy}."
             )
