@@ -1,0 +1,66 @@
+"""The 20-20-1 back-test on ex, 1960-2016, ages 0-95, averaged over populations and both sexes.
+
+`python -m validation.league [MODEL ...]` prints a row for each model (default: all, which takes a quarter of an hour).
+"""
+
+import sys
+from collections.abc import Iterator, Sequence
+from functools import cache
+
+import pandas as pd
+
+from validation.check_apc import hmd
+from validation.figures import Figure
+from xlmort import Population
+from xlmort.analysis.backtest import Backtest
+from xlmort.formulas import named_models
+
+DEVELOPMENT = ("AUS", "BEL", "CHE", "DEUTW", "ESP", "FRATNP", "ISL", "JPN", "NLD", "USA")
+# Every third code in the alphabet, and GBR_NP since it holds GBRTENW.
+HELD_OUT = ("CAN", "DNK", "GBRTENW", "GBR_NP", "ITA", "SWE")
+ALONE, COUPLE, REFERENCES = "ensemble(borrow=none)", "ensemble(borrow=other-sex)", "ensemble"
+# Only the central forecasts of these are scored.
+_SLOW = ("apc", "curve", "fdm", "pattern", "rh", "trendsim")
+
+
+@cache
+def _populations() -> list[Population]:
+    codes = (*DEVELOPMENT, *HELD_OUT)
+    return [hmd(code, sex).select((0, 95), (1960, 2016)) for code in codes for sex in ("female", "male")]
+
+
+def scores(listed: str, codes: Sequence[str], paths: int | None = None) -> pd.DataFrame:
+    """A row per population and sex. A model that borrows is given all the other populations, of both groups."""
+    model, rows = {listed: named_models.listed(listed)[0].model()}, {}
+    for seed, own in ((seed, one) for seed, one in enumerate(_populations()) if one.name in codes):
+        others = [other for other in _populations() if other is not own]
+        result = Backtest(paths=paths, seed=seed).run(model, own, others)
+        failed = sum(one.stage == "forecast" for one in result.failures)
+        rows[own.name, own.sex] = {**result.scores.iloc[0], "failed": failed}
+    return pd.DataFrame(rows).T
+
+
+def ensemble_figures(codes: Sequence[str]) -> Iterator[Figure]:
+    """The ensemble's error beside its target, and its coverage beside the middle of the target's span."""
+    limit = 0.85 * scores("lc", codes, paths=0).mae.mean()
+    for listed, what in ((ALONE, "alone"), (REFERENCES, "with the other sex and 15 references")):
+        found = scores(listed, codes, paths=19).mean()
+        missed = "" if found.mae <= limit else "The error is above the target."
+        yield Figure(
+            f"Mean absolute error on ex, {what}", "at most 85% of Lee-Carter's", limit, found.mae, None, missed
+        )
+        yield Figure(f"Coverage of the 90% interval, {what}", "between 80% and 95%", 0.875, found.coverage, 0.075)
+
+
+def main(models: Sequence[str]) -> None:
+    print("| Model | Development: MAE | Coverage | CRPS | Held out: MAE | Coverage | CRPS | Failed windows of 576 |")
+    print("|---" * 8 + "|")
+    for listed in models or (*named_models.entries(), ALONE, COUPLE):
+        groups = [scores(listed, codes, 0 if listed in _SLOW else None) for codes in (DEVELOPMENT, HELD_OUT)]
+        cells = [f"{group[name].mean():.3f}" for group in groups for name in ("mae", "coverage", "crps")]
+        cells = [cell.replace("nan", "") for cell in cells]
+        print(f"| `{listed}` | {' | '.join(cells)} | {sum(group.failed.sum() for group in groups):.0f} |", flush=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
