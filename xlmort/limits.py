@@ -9,6 +9,7 @@ PATHS = 1_000_000
 FILE_BYTES = 200 * 10**6
 UNPACKED_BYTES = 2 * 10**9
 AGE = 150
+YEAR = 2800
 # Characters in one cell of a result.
 TEXT = 255
 

@@ -1,6 +1,7 @@
 """The commands. Each imports what it needs when it runs, so that `--help` answers at once."""
 
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
@@ -13,7 +14,25 @@ from xlmort.version import __version__
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
 
-_HOST = typer.Option(help="The add-in: windows or officejs.")
+_HOST = typer.Option(help="Spell the formulas for this add-in: windows or officejs.")
+_SET = typer.Option("--set", metavar="NAME=VALUE", help="Fill a named cell.")
+_VALUES_ONLY = typer.Option("--values-only", help="Keep the values, drop the formulas.")
+
+
+def _inputs(settings: list[str] | None) -> dict[str, str]:
+    inputs = {}
+    for setting in settings or ():
+        name, mark, inputs[name] = setting.partition("=")
+        if not mark:
+            raise XlmortError(f"--set {quoted(setting)} has no value; write --set NAME=VALUE.")
+    return inputs
+
+
+def _report(output: Path, failures: Sequence[object]) -> None:
+    for failure in failures:
+        print(failure, file=sys.stderr)
+    print(f"Wrote {output}" + (f"; {len(failures)} of its formulas failed." if failures else ""))
+    raise typer.Exit(int(bool(failures)))
 
 
 def _version(wanted: bool) -> None:
@@ -47,27 +66,17 @@ def demo(folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path("xlmort
 def calc(
     source: Annotated[Path, typer.Argument(metavar="IN.xlsx")],
     output: Annotated[Path, typer.Option("--output", "-o", help="The file to write. It may be the input.")],
-    settings: Annotated[
-        list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Fill a named cell.")
-    ] = None,
-    values_only: Annotated[bool, typer.Option("--values-only", help="Keep the values, drop the formulas.")] = False,
-    host: Annotated[str | None, typer.Option(help="Spell the formulas for this add-in: windows or officejs.")] = None,
+    settings: Annotated[list[str] | None, _SET] = None,
+    values_only: Annotated[bool, _VALUES_ONLY] = False,
+    host: Annotated[str | None, _HOST] = None,
 ) -> None:
     """Recalculate a workbook without Excel. Exits with 1 and lists the cells if a formula failed."""
     from xlmort.cli.display import progress_bar
     from xlmort.workbook.calc import calc
 
-    inputs = {}
-    for setting in settings or ():
-        name, mark, inputs[name] = setting.partition("=")
-        if not mark:
-            raise XlmortError(f"--set {quoted(setting)} has no value; write --set NAME=VALUE.")
     with progress_bar():
-        failures = calc(source, output, inputs, values_only, host)
-    for failure in failures:
-        print(failure, file=sys.stderr)
-    print(f"Wrote {output}" + (f"; {len(failures)} of its formulas failed." if failures else ""))
-    raise typer.Exit(int(bool(failures)))
+        failures = calc(source, output, _inputs(settings), values_only, host)
+    _report(output, failures)
 
 
 @app.command(context_settings={"ignore_unknown_options": True})
@@ -93,13 +102,42 @@ def new(
         ),
     ],
     output: Annotated[Path, typer.Argument(metavar="OUT.xlsx")],
-    host: Annotated[str, _HOST] = "windows",
+    data: Annotated[str | None, typer.Option(metavar="FILE", help="Your data, in place of the sample.")] = None,
+    settings: Annotated[list[str] | None, _SET] = None,
+    host: Annotated[str, typer.Option(help="The add-in: windows or officejs.")] = "windows",
 ) -> None:
     """Write a fresh, calculated template."""
     from xlmort.workbook.templates import new
 
-    new(template, output, host=host)
-    print(f"Wrote {output}")
+    _report(output, new(template, output, host, data, _inputs(settings)))
+
+
+@app.command()
+def batch(
+    template: Annotated[Path, typer.Argument(metavar="TEMPLATE.xlsx")],
+    runs: Annotated[Path, typer.Argument(metavar="RUNS")],
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write to.")],
+    workers: Annotated[int | None, typer.Option(min=1, help="Processes to use. Default: one for each core.")] = None,
+    cluster: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+    values_only: Annotated[bool, _VALUES_ONLY] = False,
+    host: Annotated[str | None, _HOST] = None,
+) -> None:
+    """Write a calculated workbook for each row of RUNS. Exits with 1 if a run failed.
+
+    RUNS is a CSV or xlsx table with a name column, a column for each named input, and optionally a data file.
+    """
+    from xlmort.cli.display import progress_bar
+    from xlmort.workbook.batch.runner import batch
+
+    with progress_bar():
+        reports = batch(template, runs, output, workers, cluster, values_only, host)
+    failed = [report for report in reports if report.failure]
+    for report in failed:
+        print(f"{report.run.name}: {report.failure}", file=sys.stderr)
+    resumed = sum(report.is_resumed for report in reports)
+    done = len(reports) - resumed - len(failed)
+    print(f"{done} calculated, {resumed} up to date, {len(failed)} failed. See {output / 'summary.xlsx'}")
+    raise typer.Exit(int(bool(failed)))
 
 
 for command in (addins.install, addins.uninstall, addins.doctor, addins.serve):

@@ -40,7 +40,7 @@ def xml() -> str:
 @xw.func
 def build(name: str) -> str:
     """Write a template to a temporary file, and return its path."""
-    content = templates.build(name)
+    content, _ = templates.build(name)
     handle, path = tempfile.mkstemp(suffix=".xlsx", prefix=f"{name}-")
     os.close(handle)
     Path(path).write_bytes(content)

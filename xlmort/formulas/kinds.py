@@ -132,7 +132,10 @@ def span(least: int, most: int, example: str, endless: bool = False) -> Kind:
         texts = _span_texts(name, cell)
         return _bounds(texts[0], least, most, endless) if len(texts) == 1 else None
 
-    return Kind(f"a span from low to high, such as {example}", parse, show=lambda value: f"{value[0]}-{value[1]}")
+    def show(value: tuple[int, int]) -> str:
+        return f"{value[0]}+" if endless and value[1] == most else f"{value[0]}-{value[1]}"
+
+    return Kind(f"a span from low to high, such as {example}", parse, show=show)
 
 
 def whole_numbers(least: int, most: int, example: str) -> Kind:
@@ -165,5 +168,5 @@ SEX = Kind("female, male or total", lambda _, cell: labels.sex(cell), ("female",
 AGE = whole(0, limits.AGE)
 YEAR = whole(1300, 2800)
 AGES = span(0, limits.AGE, "55-89 or 65+", endless=True)
-YEARS = span(1300, 2800, "1980-2019")
+YEARS = span(1300, limits.YEAR, "1980-2019 or 1980+", endless=True)
 YEAR_LIST = whole_numbers(1300, 2800, "2020-2022")

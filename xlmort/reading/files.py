@@ -57,33 +57,37 @@ def split_source(source: str | PathLike[str]) -> tuple[Path, str]:
 def load(source: str | PathLike[str]) -> Rows:
     """The cells of a file, or of the sheet and range named after '#'."""
     path, part = split_source(source)
+    return cells_of(path.name, checked_bytes(path), part)
+
+
+def cells_of(name: str, content: bytes, part: str = "") -> Rows:
+    """As `load`, from the content that `checked_bytes` gave."""
     sheet, mark, area = part.rpartition("!")
     if not mark or not _AREA.fullmatch(area):
         sheet, area = part, ""
-    content = checked_bytes(path)
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        rows = _sheet(path, content, sheet.strip("'"))
-    elif re.match(r"\s*<[?!A-Za-z]", text := delimited.decode(path.name, content)):
-        rows = xtbml.rows(path.name, content)
+        rows = _sheet(name, content, sheet.strip("'"))
+    elif re.match(r"\s*<[?!A-Za-z]", text := delimited.decode(name, content)):
+        rows = xtbml.rows(name, content)
     else:
-        rows = delimited.rows(path.name, text, is_whole=not area)
+        rows = delimited.rows(name, text, is_whole=not area)
     return _cut(rows, area) if area else rows
 
 
-def _sheet(path: Path, content: bytes, name: str) -> Rows:
+def _sheet(file: str, content: bytes, name: str) -> Rows:
     from xlmort.reading.sheets import Spreadsheet
 
-    book = Spreadsheet(path.name, content)
+    book = Spreadsheet(file, content)
     if not name:
         filled = book.names if len(book.names) > 4 else [sheet for sheet in book.names if not book.is_empty(sheet)]
         if len(filled) > 1:
             raise XlmortError(
-                f"{path.name} has the sheets {listing(filled, 60)}; choose one, as in {path.name}#{filled[0]}."
+                f"{file} has the sheets {listing(filled, 60)}; choose one, as in {file}#{filled[0]}."
             )
         return book.rows(filled[0]) if filled else []
     matches = [sheet for sheet in book.names if sheet.strip().casefold() == name.strip().casefold()]
     if not matches:
-        raise XlmortError(f"{path.name} has no sheet {quoted(name)}; {suggestion(name, book.names)}")
+        raise XlmortError(f"{file} has no sheet {quoted(name)}; {suggestion(name, book.names)}")
     return book.rows(matches[0])
 
 

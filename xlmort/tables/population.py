@@ -163,7 +163,7 @@ class Population:
         return digest.hexdigest()[:16]
 
     def select(self, ages: Span | None = None, years: Span | None = None) -> "Population":
-        """The part within inclusive spans of ages and years. `limits.AGE` as the last age means all older ones."""
+        """The part within inclusive spans of ages and years. One that ends at its limit runs to the data's end."""
         if ages is None and years is None:
             return self
         if years is not None and not self.dated:
@@ -222,7 +222,7 @@ def _within(name: str, starts: Ints, last_width: int, span: Span | None, endless
     first, last = span
     final = starts[-1] + last_width - 1
     inside = np.flatnonzero((starts >= first) & (starts <= last))
-    past_the_end = last > final and not endless and (name, last) != ("ages", limits.AGE)
+    past_the_end = last > final and not endless and (name, last) not in (("ages", limits.AGE), ("years", limits.YEAR))
     if first < starts[0] or past_the_end or not len(inside):
         held = spans(starts) if last_width == 1 else f"{starts[0]}-{final} in steps of {last_width}"
         asked = first if first == last else f"{first}-{last}"

@@ -91,6 +91,11 @@ class Book:
                         sheet.name, area, columns, *counts
                     )
 
+    @property
+    def suffix(self) -> str:
+        """The ending that Excel demands of this workbook's file."""
+        return ".xlsm" if b"sheet.macroEnabled.main" in self.package.parts.get("[Content_Types].xml", b"") else ".xlsx"
+
     def sheet_named(self, name: str) -> str | None:
         """A sheet's own spelling of its name: formulas may use any case."""
         return self._spelling.get(name.casefold())

@@ -28,9 +28,8 @@ def calc(
     source, target = Path(source), Path(target)
     content = checked_bytes(source)
     book = Book(content, source.name)
-    suffix = ".xlsm" if b"sheet.macroEnabled.main" in book.package.parts.get("[Content_Types].xml", b"") else ".xlsx"
-    if target.suffix.lower() not in {suffix, source.suffix.lower()}:
-        raise XlmortError(f"Excel would refuse to open {target.name}; give the output the ending {suffix}.")
+    if target.suffix.lower() not in {book.suffix, source.suffix.lower()}:
+        raise XlmortError(f"Excel would refuse to open {target.name}; give the output the ending {book.suffix}.")
     if inputs:
         from xlmort.workbook.inputs import Inputs
 

@@ -38,6 +38,7 @@ class Inputs:
         defined = dict(self._view.defined_names)
         for sheet in self._view.worksheets:
             defined |= {f"{sheet.title}!{local}": value for local, value in sheet.defined_names.items()}
+        self.hidden = {label for label, definition in defined.items() if definition.hidden}
         self.areas: dict[str, tuple[str, Area]] = {}
         for label, definition in defined.items():
             if found := self._area(definition.attr_text or ""):
@@ -73,11 +74,7 @@ class Inputs:
             for rule in self._view[title].data_validations.dataValidation:
                 if value is not None and cell.coordinate in rule.sqref and rule.errorStyle in (None, "stop"):
                     self._check(name, value, rule, title)
-            sheet.put(here, value)
-            if value is None:
-                sheet.values.pop(here, None)
-            else:
-                sheet.values[here] = value
+            sheet.type_in(here, value)
 
     def _check(self, name: str, value: Any, rule: DataValidation, home: str) -> None:
         if rule.type == "list":

@@ -147,6 +147,14 @@ class Sheet:
         elif value is not None:
             child(cell, "v").text = repr(value).removesuffix(".0")
 
+    def type_in(self, here: Position, value: Any) -> None:
+        """Store a value as if the user had entered it."""
+        self.put(here, value)
+        if value is None:
+            self.values.pop(here, None)
+        else:
+            self.values[here] = value
+
     def put_formula(
         self, here: Position, text: str | None, area: Area | None = None, metadata: int | None = None
     ) -> None:

@@ -1,35 +1,85 @@
-"""The workbooks that `xlmort new` builds. Each has a module here with a `build(page_maker)`."""
+"""The workbooks that `xlmort new` builds. Each has a module here with a `build(host)`."""
 
+from collections.abc import Mapping
+from contextlib import suppress
 from importlib import import_module
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from xlmort.errors import XlmortError, check_choice
+from xlmort.reading.cells import Rows, block
+from xlmort.reading.files import load
+from xlmort.reading.layout import interpret
+from xlmort.reading.records import ABSENT
+from xlmort.workbook import hosts
+from xlmort.workbook.areas import Area, split_sheet
+from xlmort.workbook.book import Book
+from xlmort.workbook.calc import calculate
+from xlmort.workbook.evaluation import Failure
+from xlmort.workbook.package import write_file
+from xlmort.workbook.pasting import paste
 
-TITLES = {
-    "self-test": "Self-test of the add-in",
-    "reference": "Function reference",
+ASSUMPTION_TEMPLATES = {
+    "life-table": "Life table",
+    "projection": "Mortality projection",
+    "life-expectancy": "Life expectancy forecast",
+    "longevity-risk": "Longevity risk",
+    "scenarios": "Scenarios",
+    "model-comparison": "Model comparison",
 }
+TITLES = ASSUMPTION_TEMPLATES | {"self-test": "Self-test of the add-in", "reference": "Function reference"}
 
 
-def build(name: str, host: str = "windows") -> bytes:
-    """A template, calculated and spelt for `host`."""
-    from xlmort.workbook import hosts
-    from xlmort.workbook.book import Book
-    from xlmort.workbook.calc import calculate
-
+def build(
+    name: str, host: str = "windows", data: Rows | None = None, inputs: Mapping[str, Any] | None = None
+) -> tuple[bytes, list[Failure]]:
+    """A template, calculated and spelt for `host`, and the cells that failed."""
     check_choice("template", name, TITLES)
     check_choice("host", host, hosts.HOSTS)
-    book = Book(import_module(f"{__name__}.{name.replace('-', '_')}").build(host), name)
-    calculate(book)
+    content = import_module(f"{__name__}.{name.replace('-', '_')}").build(host)
+    book = Book(content, name)
+    if data is not None:
+        paste(book, data)
+        _suit(book, data)
+    if inputs:
+        from xlmort.workbook.inputs import Inputs
+
+        Inputs(content, name).fill(book, inputs)
+    failures = calculate(book)
     hosts.link(book, host)
-    return book.to_bytes()
+    # The self-test has errors on purpose.
+    return book.to_bytes(), failures if name in ASSUMPTION_TEMPLATES else []
 
 
-def new(name: str, target: str | PathLike[str], host: str = "windows") -> None:
-    """Write a template as `target`."""
-    from xlmort.workbook.package import write_file
-
+def new(
+    name: str,
+    target: str | PathLike[str],
+    host: str = "windows",
+    data: str | PathLike[str] | None = None,
+    inputs: Mapping[str, Any] | None = None,
+) -> list[Failure]:
+    """Write a template as `target`, with the file `data` in place of the sample. Returns the cells that failed."""
     if Path(target).suffix.lower() != ".xlsx":
         raise XlmortError(f"Excel would refuse to open {target}; give it the ending .xlsx.")
-    write_file(Path(target), build(name, host))
+    content, failures = build(name, host, None if data is None else load(data), inputs)
+    write_file(Path(target), content)
+    return failures
+
+
+def _suit(book: Book, data: Rows) -> None:
+    """Replace a default sex or span of years that the data does not have."""
+    dataset, sheet = interpret(block(data)), book.sheets["Assumptions"]
+    years = {year for records in dataset.measures.values() for year in records.year.tolist()}
+    sexes = {sex for _, sex in dataset.groups}
+    for name in ("sex", "years", "exclude"):
+        with suppress(KeyError):
+            area = Area.parse(split_sheet(book.names[None, name])[1])
+            assert area
+            here, default = (area.top, area.left), sheet.values[area.top, area.left]
+            if name == "sex" and default not in sexes:
+                sheet.type_in(here, max(sexes) or None)
+            elif years == {ABSENT} and name != "sex":
+                sheet.type_in(here, None)
+            elif name == "years" and not min(years) <= int(default[:4]) <= max(years):
+                sheet.type_in(here, f"{min(years)}+" if min(years) > int(default[:4]) else str(max(years)))

@@ -59,8 +59,10 @@ class Styled:
         """A formula as Excel stores one typed today: with array evaluation, and spilling if need be."""
         sheet.write_dynamic_array_formula(row, column, row, column, text, look)
 
-    def colour_verdicts(self, sheet: Any, area: str) -> None:
-        for word, (fill, ink) in _VERDICTS.items():
+    def colour_verdicts(self, sheet: Any, area: str, words: dict[str, str] | None = None) -> None:
+        """`words` maps a sheet's own words to PASS, FAIL or REVIEW."""
+        for word, verdict in (words or {verdict: verdict for verdict in _VERDICTS}).items():
+            fill, ink = _VERDICTS[verdict]
             look = self.book.add_format({"bg_color": fill, "font_color": ink, "bold": True})
             sheet.conditional_format(area, {"type": "cell", "criteria": "==", "value": f'"{word}"', "format": look})
 

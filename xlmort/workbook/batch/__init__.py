@@ -1,0 +1,1 @@
+"""One calculated workbook for each row of a table of runs."""

@@ -1,0 +1,47 @@
+"""`summary.xlsx`: a row for each run, with its status, its inputs and its named outputs."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from xlmort.reading.cells import is_date
+from xlmort.reading.numbers import number
+from xlmort.workbook.batch.runs import Run
+from xlmort.workbook.templates.style import Styled
+
+
+@dataclass(frozen=True)
+class Report:
+    """`is_resumed` says that the workbook was there already."""
+
+    run: Run
+    outputs: dict[str, Any] = field(default_factory=dict)
+    failure: str = ""
+    is_resumed: bool = False
+
+
+def build(inputs: list[str], reports: list[Report]) -> bytes:
+    styled = Styled("xlmort batch")
+    sheet = styled.book.add_worksheet("Summary")
+    outputs = list({name: None for report in reports for name in report.outputs})
+    given = ["data"] * any(report.run.data for report in reports) + inputs
+    header = ["name", "status", *outputs, *given, "message"]
+    for column, title in enumerate(header):
+        is_text = title in ("name", "status", "data", "message")
+        width = {"name": 24, "data": 24, "message": 90}.get(title, max(len(title) + 4, 12))
+        sheet.set_column(column, column, width, styled.look(align="left" if is_text else "right"))
+        sheet.write_string(0, column, title, styled.look("head", align="left"))
+    for row, report in enumerate(reports, 1):
+        run = report.run
+        typed = [run.data if name == "data" else run.inputs.get(name) for name in given]
+        typed = [str(cell) if is_date(cell) else cell if number(cell) is None else number(cell) for cell in typed]
+        cells = [run.name, "failed" if report.failure else "ok", *map(report.outputs.get, outputs), *typed, report.failure]
+        for column, cell in enumerate(cells):
+            if cell not in (None, ""):
+                (sheet.write_string if isinstance(cell, str) else sheet.write)(row, column, cell)
+    styled.colour_verdicts(sheet, f"B2:B{len(reports) + 1}", {"ok": "PASS", "failed": "FAIL"})
+    sheet.freeze_panes(1, 1)
+    sheet.autofilter(0, 0, len(reports), len(header) - 1)
+    sheet.set_landscape()
+    sheet.fit_to_pages(1, 0)
+    sheet.repeat_rows(0)
+    return styled.to_bytes()

@@ -1,0 +1,76 @@
+"""The inputs of a template's Assumptions sheet, and those that several templates share."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from xlmort import limits
+
+
+@dataclass(frozen=True)
+class Input:
+    """One named cell. `rule` is its validation in XlsxWriter's terms, with the message that a wrong entry gets."""
+
+    name: str
+    label: str
+    value: Any
+    explanation: str
+    number_format: str = "@"
+    rule: dict[str, Any] = field(default_factory=dict)
+
+
+def text(name: str, label: str, value: str | None, explanation: str) -> Input:
+    """Formatted as text, or Excel would turn a span such as 1-12 into a date."""
+    rule = {"validate": "length", "criteria": "<=", "value": 200, "error_message": "Keep it under 200 characters."}
+    return Input(name, label, value, explanation, "@", rule)
+
+
+def choice(name: str, label: str, value: str | None, choices: tuple[str, ...], explanation: str) -> Input:
+    rule = {"validate": "list", "source": list(choices), "error_message": "Choose from the list."}
+    return Input(name, label, value, explanation, "@", rule)
+
+
+def whole(name: str, label: str, value: int | None, bounds: tuple[int, int], explanation: str) -> Input:
+    message = f"Enter a whole number from {bounds[0]:,} to {bounds[1]:,}."
+    rule = {"validate": "integer", "criteria": "between", "minimum": bounds[0], "maximum": bounds[1]}
+    return Input(name, label, value, explanation, "#,##0" if bounds[1] > 9999 else "0", rule | {"error_message": message})
+
+
+def rate(name: str, label: str, value: float, bounds: tuple[float, float], explanation: str) -> Input:
+    message = f"Enter a percentage from {bounds[0]:.0%} to {bounds[1]:.0%}."
+    rule = {"validate": "decimal", "criteria": "between", "minimum": bounds[0], "maximum": bounds[1]}
+    return Input(name, label, value, explanation, "0.00%", rule | {"error_message": message})
+
+
+SEX = choice("sex", "Sex", "male", ("female", "male", "total"), "Which sex to take from the data.")
+POPULATION = text("population", "Population", None, "Which population, if the data holds several.")
+INPUT = choice("input", "Measure", None, ("deaths", "mx", "qx", "lx", "dx"), "What the values are, if no header says.")
+EXCLUDE = text(
+    "exclude", "Excluded years", "2020-2022", "The pandemic years get no weight. Type none to keep them, or other years."
+)
+HORIZON = whole("horizon", "Horizon", 30, (1, limits.HORIZON), "Years to project, from the data's last year.")
+AGE = whole("age", "Age", 65, (0, 110), "The age for life expectancies and annuities.")
+INTEREST = rate("interest", "Interest", 0.02, (-0.05, 0.25), "The yearly rate that annuities are discounted at.")
+PATHS = whole("paths", "Simulated paths", 1000, (100, limits.PATHS), "More paths give steadier quantiles, and take longer.")
+SEED = whole("seed", "Seed", 1, (0, 2**31 - 1), "The same seed gives the same paths.")
+FURTHER = text("further_options", "Further options", None, "Any others, as in jump_off=fitted; see MORT_HELP.")
+
+
+def years(value: str) -> Input:
+    return text("years", "Years to fit", value, "A span such as 1980-2019. 1980+ runs to the data's end; blank is all.")
+
+
+def ages(value: str | None) -> Input:
+    return text("ages", "Ages to fit", value, "A span such as 55-89 or 60+; blank is all.")
+
+
+def portfolio() -> list[Input]:
+    """Four groups of annuitants: `age_1`, `amount_1` and so on."""
+    groups = ((65, 400_000), (70, 300_000), (75, 200_000), (85, 100_000))
+    return [
+        each
+        for count, (age, amount) in enumerate(groups, 1)
+        for each in (
+            whole(f"age_{count}", f"Group {count}: age", age, (60, 105), "The group's age at the valuation date."),
+            whole(f"amount_{count}", f"Group {count}: pensions", amount, (0, 10**12), "A year, in advance. 0 leaves it out."),
+        )
+    ]

@@ -1,0 +1,308 @@
+"""What every assumption template has: how to use, Assumptions, Results, its own sheets, Checks, Record and Data."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from xlmort.formulas.registry import call
+from xlmort.reading import sample
+from xlmort.reading.cells import Rows
+from xlmort.workbook.areas import LAST_COLUMN, LAST_ROW
+from xlmort.workbook.templates import charts
+from xlmort.workbook.templates.assumptions import Input
+from xlmort.workbook.templates.charts import Table
+from xlmort.workbook.templates.style import NAVY, ORANGE, PALE, Styled
+
+TOP = 4  # the row, from 0, of every table's header
+_SPILL = re.compile(r"('[^']+'!\$[A-Z]+\$\d+)#")
+# The whole sheet, so that no deleting of rows or columns can break a reference.
+_ALL = "Data!$1:$1048576"
+_OUTCOME = "0.00"
+
+
+def usa(years: str) -> Rows:
+    """The sample's grids, one under the other."""
+    female, male = (call("MORT_SAMPLE", sex, f"years={years}") for sex in sample.SAMPLE_SEXES)
+    return [*female, [], *male]
+
+
+def lookup(table: Table | str, key: str) -> str:
+    return f'VLOOKUP("{key}",{table},2,FALSE)'
+
+
+def last(table: Table, column: int) -> str:
+    return f"INDEX({table},ROWS({table}),{column})"
+
+
+class Frame(Styled):
+    """Formulas are written with `B5#`, and without the equals sign."""
+
+    def __init__(self, title: str, purpose: str) -> None:
+        super().__init__(title)
+        self._guide = self.sheet("How to use", title, (18, 112), purpose)
+        note = "Change the yellow cells; everything else follows. A name can be set from a batch's table of runs."
+        self._assumptions = self.sheet("Assumptions", "Assumptions", (30, 20, 17, 76), note)
+        self._results = self.sheet("Results", title, (52, 14, 12, 78), purpose)
+        self._assumptions.set_tab_color(ORANGE)
+        self._results.set_tab_color(NAVY)
+        self._assumptions.freeze_panes(2, 0)
+        self._row = 2
+        self._contents = [("Assumptions", "Every choice, with its explanation."), ("Results", "The main figures and charts.")]
+        self._headlines: list[tuple[str, str, str, str, str]] = []
+        self._charts: list[Any] = []
+        self._checks: list[tuple[str, str, str, str]] = []
+        self._working: list[tuple[str, str]] = []
+        self._tables: list[Table] = []
+
+    def formula(self, sheet: Any, row: int, column: int, text: str, look: Any = None) -> None:
+        super().formula(sheet, row, column, _SPILL.sub(r"ANCHORARRAY(\1)", text), look)
+
+    def name(self, name: str, sheet: Any, row: int, column: int) -> None:
+        self.book.define_name(name, f"='{sheet.name}'!${chr(65 + column)}${row + 1}")
+
+    def assume(self, heading: str, *inputs: Input) -> None:
+        sheet, self._row = self._assumptions, self._row + 1
+        sheet.write_row(self._row, 0, [heading, "", "Name", "Explanation"], self.look("section"))
+        sheet.write_row(self._row, 2, ["Name", "Explanation"], self.look("section", indent=1))
+        for row, each in enumerate(inputs, self._row + 1):
+            is_notable = each.name == "exclude"
+            sheet.write(row, 0, each.label, self.look(bold=is_notable))
+            sheet.write(row, 1, each.value, self.look("input", num_format=each.number_format, align="right", shrink=True))
+            sheet.write(row, 2, each.name, self.look("note", indent=1))
+            sheet.write(row, 3, each.explanation, self.look("note", indent=1, **({"font_color": ORANGE} if is_notable else {})))
+            sheet.data_validation(row, 1, row, 1, each.rule | {"error_title": each.label[:32]})
+            self.name(each.name, sheet, row, 1)
+        self._row += len(inputs) + 1
+
+    def options(self, name: str, *parts: str) -> str:
+        """A named cell of option text, from inputs' names, other such cells, and `option=formula` pairs."""
+        pieces = []
+        for part in parts:
+            option, _, value = part.partition("=")
+            pieces.append(part if part.startswith("_") or part == "further_options" else f'"{option}="&{value or option}')
+        self._working.append((name, '&"; "&'.join(pieces).replace('"; "&"', '"; ')))
+        return name
+
+    def page(self, name: str, title: str, note: str, is_wide: bool = False) -> Any:
+        sheet = self.sheet(name, title, note=note)
+        sheet.freeze_panes(TOP + 1, int(is_wide))
+        sheet.set_row(TOP, None, self.look(bold=True, align="right", num_format="0"))
+        sheet.repeat_rows(TOP)
+        filled = {"type": "no_blanks", "format": self.book.add_format({"bg_color": PALE})}
+        sheet.conditional_format(TOP, 0, TOP, 700, filled)
+        sheet.print_area(0, 0, *((160, LAST_COLUMN - 1) if is_wide else (LAST_ROW - 1, 25)))
+        self._contents.append((name, title + "."))
+        return sheet
+
+    def table(self, sheet: Any, column: int, formula: str, formats: Sequence[str], label: str = "", width: float = 11) -> Table:
+        """A formula that spills from the header row. A format of `@` is a column of text. `label` may be a formula."""
+        for offset, each in enumerate(formats):
+            look = self.look(align="left") if each == "@" else self.look(num_format=each, align="right")
+            sheet.set_column(column + offset, column + offset, width, look)
+        head = self.look(bold=True, align="left" if formats[0] == "@" else "right")
+        self.formula(sheet, TOP, column, formula, head)
+        if label.startswith("="):
+            self.formula(sheet, TOP - 1, column, label[1:], self.look(bold=True, font_color=NAVY, align="left"))
+        elif label:
+            sheet.write(TOP - 1, column, label, self.look(bold=True, font_color=NAVY, align="left"))
+        self._tables.append(Table(sheet.name, TOP, column))
+        return self._tables[-1]
+
+    def columns(self, sheet: Any, columns: dict[str, tuple[str, str]], width: float = 14) -> None:
+        """Under each heading, a formula that spills down, with its number format."""
+        sheet.set_row(TOP, 32)
+        for column, (heading, (formula, number_format)) in enumerate(columns.items()):
+            look = self.look(num_format=number_format, align="right")
+            sheet.set_column(column, column, width, look)
+            sheet.write(TOP, column, heading, self.look("head", text_wrap=True))
+            self.formula(sheet, TOP + 1, column, formula, look)
+            self._tables.append(Table(sheet.name, TOP + 1, column))
+
+    def portfolio(self, sheet: Any, column: int) -> None:
+        """The portfolio's inputs as a table."""
+        sheet.set_column(column, column + 1, 11)
+        sheet.write(TOP - 1, column, "Portfolio", self.look(bold=True, font_color=NAVY))
+        for offset, (name, number_format) in enumerate({"age": "0", "amount": "#,##0"}.items()):
+            sheet.write(TOP, column + offset, name, self.look("head"))
+            for count in range(1, 5):
+                sheet.write_formula(TOP + count, column + offset, f"{name}_{count}", self.look(num_format=number_format))
+
+    def watch(self, table: Table) -> None:
+        """Have Checks fail if this formula does."""
+        self._tables.append(table)
+
+    def grid(self, name: str, title: str, note: str, formula: str, number_format: str, heat: tuple[Any, ...] = ()) -> Table:
+        """Ages down and years across. `heat` is a colour scale: its kind, its ends, and the colours at them."""
+        sheet = self.page(name, title, note, is_wide=True)
+        table = self.table(sheet, 0, formula, ["0"])
+        small = {"font_size": 8} if heat else {}
+        sheet.set_column(0, 0, 20, self.look(bold=True, align="right", **small))
+        sheet.set_column(1, 700, 5.3 if heat else 9, self.look(num_format=number_format, **small))
+        sheet.set_row(TOP, 26, self.look(bold=True, align="right", num_format="0", **small))
+        self.formula(sheet, TOP, 0, formula, self.look("note", font_size=8, text_wrap=True))
+        if heat:
+            kind, low, high, *colours = heat
+            scale = {"type": "3_color_scale", "mid_type": "num", "mid_value": 0, "mid_color": "#FFFFFF"}
+            scale |= {"min_type": kind, "min_value": low, "max_type": kind, "max_value": high}
+            sheet.conditional_format(TOP + 1, 1, TOP + 151, 700, scale | {"min_color": colours[0], "max_color": colours[1]})
+            sheet.set_zoom(70)
+            sheet.fit_to_pages(1, 1)
+        else:
+            sheet.fit_to_pages(0, 2)
+            sheet.repeat_columns(0)
+        return table
+
+    def headline(self, name: str, label: str, formula: str, number_format: str = _OUTCOME, note: str = "") -> None:
+        self._headlines.append((name, label, formula, number_format, note))
+
+    def chart(self, title: str, series: Sequence[charts.Series], x: str, y: str, **y_axis: Any) -> None:
+        self._charts.append(charts.scatter(self.book, title, series, x, y, **y_axis))
+
+    def bars(self, title: str, table: Table, offset: int, rows: int, y: str, number_format: str) -> None:
+        self._charts.append(charts.columns(self.book, title, table, offset, rows, y, number_format))
+
+    def check(self, label: str, condition: str, remedy: str, otherwise: str = "FAIL") -> None:
+        self._checks.append((label, condition, remedy, otherwise))
+
+    def finish(self, steps: Sequence[str], summaries: dict[str, str], data: Rows, source: str) -> bytes:
+        """`summaries` are the formulas that make the record, by title. `source` says what the sample is."""
+        self._assumptions.print_area(0, 0, self._row, 3)
+        self._assumptions.fit_to_pages(1, 1)
+        checks = self.sheet("Checks", "Checks", (72, 10, 76), "FAIL is a fault. REVIEW asks for a look and a line of rationale.")
+        self._write_record(summaries)
+        self._write_checks(checks)
+        self._write_results()
+        self._write_data(data)
+        self._write_guide(steps, source)
+        return self.to_bytes()
+
+    def _write_results(self) -> None:
+        sheet, count = self._results, len(self._checks)
+        verdicts = f"Checks!$B$4:$B${3 + count}"
+        overall = f'IF(COUNTIF({verdicts},"FAIL"),"FAIL",IF(COUNTIF({verdicts},"REVIEW"),"REVIEW","PASS"))'
+        self.headline("excluded_years", "Excluded years", 'IF(exclude="","none",exclude)', "General")
+        self.headline("checks", "Checks", overall, "General", "The Checks sheet has each one.")
+        for row, (name, label, formula, number_format, note) in enumerate(self._headlines, 3):
+            rule = {"bottom": 1, "bottom_color": "#E5E5E5"}
+            sheet.write(row, 0, label, self.look(**rule))
+            self.formula(sheet, row, 1, formula, self.look(bold=True, num_format=number_format, align="right", **rule))
+            sheet.write(row, 2, note, self.look("note", indent=1))
+            self.name(name, sheet, row, 1)
+        top = 4 + len(self._headlines)
+        self.colour_verdicts(sheet, f"B{top - 1}")
+        for index, chart in enumerate(self._charts):
+            offsets = {"x_offset": 2 + (charts.WIDTH + 6) * (index % 2), "object_position": 2}
+            sheet.insert_chart(top + 17 * (index // 2), 0, chart, offsets)
+        sheet.set_column(3, 3, 82)
+        sheet.print_area(0, 0, top + 17 * ((len(self._charts) + 1) // 2), 3)
+        sheet.fit_to_pages(1, 1)
+
+    def _write_checks(self, sheet: Any) -> None:
+        calculated = "+".join(f"ISERROR({str(table)[:-1]})" for table in self._tables)
+        own, self._checks = self._checks, []
+        self.check("Every table has been calculated", f"{calculated}=0", "Read the message beside the first error.")
+        self.check("Everything on the Data sheet is read", f"COUNTA(data)=COUNTA({_ALL})", "Start the data in A1, and clear stray cells.")
+        pandemic = 'AND(exclude<>"",exclude<>"none")'
+        self.check("Unusual years are excluded", pandemic, "A pandemic year in the fit distorts every figure.", "REVIEW")
+        self._checks += own
+        signed = 'OR(signed_fingerprint="",signed_fingerprint=fingerprint)'
+        self.check("The data is that which was signed off, if any was", signed, "Review again, and update the Record.", "REVIEW")
+        sheet.write_row(2, 0, ["Check", "Result", "If not"], self.look("section"))
+        for row, (label, condition, remedy, otherwise) in enumerate(self._checks, 3):
+            sheet.write(row, 0, label)
+            self.formula(sheet, row, 1, f'IFERROR(IF({condition},"PASS","{otherwise}"),"FAIL")', self.look(align="center"))
+            sheet.write(row, 2, remedy, self.look("note"))
+        self.colour_verdicts(sheet, f"B4:B{3 + len(self._checks)}")
+        sheet.freeze_panes(3, 0)
+        sheet.print_area(0, 0, 2 + len(self._checks), 2)
+
+    def _write_record(self, summaries: dict[str, str]) -> None:
+        note = "Sign below. Under that stand every option as used, the seed, the data's fingerprint and xlmort's version."
+        sheet = self.sheet("Record", "Record of the run", note=note)
+        sheet.set_portrait() if len(summaries) == 1 else None
+        for column in range(0, 3 * len(summaries), 3):
+            sheet.set_column(column, column, 28, self.look(valign="top"))
+            sheet.set_column(column + 1, column + 1, 80 if len(summaries) == 1 else 56, self.look("text", align="left"))
+            sheet.set_column(column + 2, column + 2, 2)
+        fields = {"rationale": "Rationale", "prepared_by": "Prepared by, and date", "reviewed_by": "Reviewed by, and date"}
+        sheet.write_row(3, 0, ["Sign-off", ""], self.look("section"))
+        for row, (name, label) in enumerate((fields | {"signed_fingerprint": "Fingerprint at sign-off"}).items(), 4):
+            sheet.write(row, 0, label)
+            sheet.write_blank(row, 1, None, self.look("input", text_wrap=True, num_format="@"))
+            self.name(name, sheet, row, 1)
+        sheet.set_row(4, 75)
+        self._write_working(sheet, 12)
+        top = 15 + len(self._working)
+        for index, (title, formula) in enumerate(summaries.items()):
+            sheet.write_row(top - 1, 3 * index, [title, ""], self.look("section"))
+            self.formula(sheet, top, 3 * index, formula)
+            self._tables.append(Table(sheet.name, top, 3 * index))
+        first = Table(sheet.name, top, 0)
+        for row, (name, label) in enumerate({"fingerprint": "Fingerprint now", "version": "xlmort version"}.items(), 8):
+            sheet.write(row, 0, label)
+            self.formula(sheet, row, 1, lookup(first, name))
+            self.name(name, sheet, row, 1)
+        sheet.freeze_panes(2, 0)
+        sheet.print_area(0, 0, LAST_ROW - 1, 3 * len(summaries) - 2)
+
+    def _write_working(self, sheet: Any, top: int) -> None:
+        """The option texts, and the size of whatever has been pasted on the Data sheet."""
+        longest = ",".join(f"COUNTA(INDEX({_ALL},0,{column}))" for column in (1, 2, 3))
+        left, head = (f"INDEX({_ALL},1,1):INDEX({_ALL},{end})" for end in ("_rows_searched,3", "100,700"))
+        self._working += [
+            ("_rows_searched", f"MIN(MAX({longest})+1000,1048576)"),
+            ("_data_rows", f'MAX(1,MAX(IFERROR({left}<>"",TRUE)*ROW({left})))'),
+            ("_data_columns", f'MAX(1,MAX(IFERROR({head}<>"",TRUE)*COLUMN({head})))'),
+        ]
+        self.book.define_name("data", f"=INDEX({_ALL},1,1):INDEX({_ALL},_data_rows,_data_columns)")
+        sheet.write_row(top - 1, 0, ["What the formulas are given", ""], self.look("section"))
+        for row, (name, formula) in enumerate(self._working, top):
+            sheet.write(row, 0, name)
+            self.formula(sheet, row, 1, formula)
+            self.name(name, sheet, row, 1)
+
+    def _write_data(self, data: Rows) -> None:
+        sheet = self.book.add_worksheet("Data")
+        sheet.set_tab_color(ORANGE)
+        for row, cells in enumerate(data):
+            sheet.write_row(row, 0, cells)
+        sheet.set_column(0, 0, 24, self.look(align="left"))
+        sheet.set_column(1, 700, 11, self.look(align="right"))
+        sheet.freeze_panes(1, 1)
+        sheet.set_paper(9)
+        sheet.set_landscape()
+        sheet.set_print_scale(60)
+        sheet.print_area(0, 0, LAST_ROW - 1, 699)
+
+    def _write_guide(self, steps: Sequence[str], source: str) -> None:
+        sheet = self._guide
+        paste = "To use your own data, clear the Data sheet and paste a table or grid of any size at A1, with its headers."
+        sign = "Look at Checks, then give your rationale and sign on Record. Tables spill, so keep the cells below them empty."
+        others = [("Checks", "Tests of the run."), ("Record", "Sign-off, and every option as used."), ("Data", "Your data.")]
+        sections = {
+            "Steps": [(f"{count}", step) for count, step in enumerate((paste, *steps, sign), 1)],
+            "Sheets": [*self._contents, *others],
+            "Good to know": [
+                ("The add-in", "The formulas need the xlmort add-in. For a reader without it, save a copy as values."),
+                ("An error", "A failed formula shows its cause and the remedy in the cell beside it."),
+                ("The sample", f"{source} Source: {sample.CREDIT}"),
+            ],
+        }
+        row = 2
+        for heading, lines in sections.items():
+            sheet.write_row(row + 1, 0, [heading, ""], self.look("section"))
+            for row, (label, line) in enumerate(lines, row + 2):  # noqa: B020
+                if heading == "Sheets":
+                    sheet.write_url(row, 0, f"internal:'{label}'!A1", self.look(font_color=NAVY, underline=1), label)
+                else:
+                    sheet.write(row, 0, f"Step {label}" if heading == "Steps" else label, self.look("text"))
+                sheet.write(row, 1, line, self.look("text"))
+                sheet.set_row(row, 15.5 * (1 + len(line) // 122))
+            row += 1
+        sheet.print_area(0, 0, row, 1)
+        sheet.fit_to_pages(1, 1)
+
+
+USA = "As shipped, Data holds death rates of the United States."
+FAN = ("0", *["0.00"] * 6)
+LIFE_TABLE = ("0", "0.00000", "0.00000", "0.00", *["#,##0"] * 4, "0.00")

@@ -1,0 +1,93 @@
+"""What-ifs on the deaths curve and long-term rates, beside the best estimate."""
+
+from xlmort.formulas import named_models
+from xlmort.workbook.templates import assumptions as given
+from xlmort.workbook.templates import charts
+from xlmort.workbook.templates.frame import FAN, TOP, USA, Frame, lookup, usa
+
+_WHAT_IFS = ("M 2035 stop", "M 2030 2")
+_FIRST = TOP + 2
+
+
+def build(host: str) -> bytes:
+    frame = Frame("Scenarios", "What-ifs on the deaths curve and long-term rates, beside the best estimate, with their cost.")
+    frame.assume("Data", given.SEX, given.POPULATION, given.INPUT, given.years("1970+"), given.EXCLUDE, given.ages("60+"))
+    models = tuple(name for name in named_models.entries() if name != "longterm")
+    frame.assume("Best estimate", given.choice("model", "Model", "lc", models, "The forecast that the scenarios are measured from."))
+    explanations = (
+        "A statistic, a year, and stop, reverse or a factor. M is the commonest age at death.",
+        "This one doubles M's trend. The others are UB (oldest age), DoI (inequality), dM and all.",
+    )
+    frame.assume(
+        "Deaths curve",
+        *(given.text(f"scenario_{n}", f"What-if {n}", *each) for n, each in enumerate(zip(_WHAT_IFS, explanations, strict=True), 1)),
+    )
+    frame.assume(
+        "Long-term rates",
+        given.rate("low_rate", "Low", 0.01, (-0.02, 0.05), "The yearly improvement that recent ones converge to."),
+        given.rate("high_rate", "High", 0.02, (-0.02, 0.05), "The same, for a second view."),
+    )
+    frame.assume("Valuation", given.INTEREST, given.AGE, given.HORIZON)
+    frame.assume("Portfolio", *given.portfolio())
+    shared = frame.options("_data", "sex", "population", "input", "years", "exclude", "ages")
+    curve = frame.options("_curve", shared, 'model="curve"', 'infeasible="hold"')
+    scenarios = {
+        "best_estimate": ('"Best estimate ("&model&")"', frame.options("_best", shared, "model")),
+        "curve": ('"Curve: trends go on"', curve),
+        **{f"scenario_{n}": (f'"Curve: "&scenario_{n}', frame.options(f"_what_if_{n}", curve, f"scenario=scenario_{n}")) for n in (1, 2)},
+        **{
+            f"{level}_rate": (
+                f'"Long term "&ROUND(100*{level}_rate,2)&"%"',
+                frame.options(f"_{level}", shared, 'model="longterm"', f"long_term_rate={level}_rate"),
+            )
+            for level in ("low", "high")
+        },
+    }
+
+    sheet = frame.page("Liabilities", "The effect on liabilities", "Cohort annuities due in the first forecast year, for each group of the portfolio.")
+    fans = frame.page("Life expectancy", "Period life expectancy under each scenario", "At the chosen age: observed, then forecast.")
+    heads = ["Scenario", "Liability", "Change", "Curve held from", *(f"Annuity, group {n}" for n in range(1, 5))]
+    sheet.set_row(TOP, 32)
+    sheet.write_row(TOP, 0, heads, frame.look("head", text_wrap=True))
+    sheet.write(TOP, 0, heads[0], frame.look("head", align="left"))
+    sheet.set_column(0, 0, 28)
+    sheet.set_column(1, 7, 12)
+    frame.portfolio(sheet, 9)
+    ages, amounts = (f"${letter}${_FIRST}:${letter}${_FIRST + 3}" for letter in "JK")
+    lines = []
+    for index, (name, (label, options)) in enumerate(scenarios.items()):
+        row, longest = TOP + 1 + index, f"121-MIN({ages})"
+        rates, summary = (f'MORT_FORECAST(data,{longest},"{output}",{options})' for output in ("mx", "summary"))
+        cells = [
+            (label, "General"),
+            (f"SUMPRODUCT(TRANSPOSE(E{row + 1}:H{row + 1}),{amounts})", "#,##0"),
+            (f"B{row + 1}/$B${_FIRST}-1", "+0.0%;-0.0%;0.0%"),
+            (f'IFERROR({lookup(summary, "first_impossible_year")},"")' if "Curve" in label else '""', "0"),
+            (f"TRANSPOSE(MORT_ANNUITY({rates},{ages},interest))", "0.000"),
+        ]
+        for column, (formula, number_format) in enumerate(cells):
+            frame.formula(sheet, row, column, formula, frame.look(num_format=number_format))
+        frame.watch(charts.Table(sheet.name, row, 4))
+        fan = f'MORT_FORECAST(data,horizon,"fan",{options}&"; history=true; paths=2; age="&age)'
+        table = frame.table(fans, 3 * index, f"INDEX({fan},0,1)", FAN[:1], f"=Liabilities!$A${row + 1}", 9)
+        frame.table(fans, 3 * index + 1, f"INDEX({fan},0,2)", FAN[1:2], width=9)
+        lines.insert(0, charts.line([sheet.name, row, 0], table, 1, charts.COLOURS[index]))
+        if index:
+            title = {"curve": "if the curve's trends go on", "low_rate": "at the low long-term rate", "high_rate": "at the high long-term rate"}
+            frame.headline(f"change_{name}", f"Change {title.get(name, f'under what-if {name[-1]}')}", f"Liabilities!$C${row + 1}", cells[2][1])
+        else:
+            frame.headline("best_estimate", "Best-estimate liability", f"Liabilities!$B${_FIRST}", "#,##0")
+    sheet.set_column(4, 7, 12, frame.look(num_format="0.000"))
+    frame.chart("Period life expectancy at the chosen age", lines, "Year", "Years")
+    frame.bars("Change in the liability", charts.Table(sheet.name, TOP + 1, 0), 2, 5, "From the best estimate", "0.0%")
+
+    held = f"Liabilities!$D${_FIRST}:$D${_FIRST + 5}"
+    remedy = "From the year shown on Liabilities no curve fits the trends, and the last is held."
+    frame.check("Every deaths curve is possible to the end", f"COUNT({held})=0", remedy, "REVIEW")
+    ordered = "(high_rate-low_rate)*(change_high_rate-change_low_rate)>=0"
+    frame.check("A higher long-term rate costs more", ordered, "Report it as a defect.")
+    steps = ["On Assumptions, choose the best estimate's model, two what-ifs, two long-term rates and the portfolio."]
+    steps += ["Read Results. A what-if's own effect is its difference from the curve whose trends go on."]
+    recorded = {"Best estimate": "_best", "What-if 1": "_what_if_1", "Low long-term rate": "_low"}
+    summaries = {title: f'MORT_FORECAST(data,121-MIN(age_1,age_2,age_3,age_4),"summary",{each})' for title, each in recorded.items()}
+    return frame.finish(steps, summaries, usa("1970-2022"), USA)
