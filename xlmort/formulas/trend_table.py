@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+from xlmort import limits
 from xlmort.errors import XlmortError, listing, quoted, suggestion
 from xlmort.formulas import kinds
 from xlmort.models.trend.fit import ERRORS, LINKS, TrendFit
@@ -114,6 +115,7 @@ def given_fit(cells: Block, options: dict[str, Any], rules: Rules) -> TrendFit:
     """The projection that a table of parameter sets stands for."""
     records, notes = _records(cells), list[str]()
     sets, ages, years = _sets(records, notes), options["ages"] or (None, None), options["years"] or (None, None)
+    years = (None, None) if years[1] == limits.YEAR else years
     first, last = (_setting(records, name, age, "ages=60-109") for name, age in zip(_SETTING, ages, strict=False))
     dated = any("last_year" in record for record in records.values())
     year = _setting(records, "year", None if dated else years[1], "years=2016")

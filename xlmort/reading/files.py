@@ -81,9 +81,7 @@ def _sheet(file: str, content: bytes, name: str) -> Rows:
     if not name:
         filled = book.names if len(book.names) > 4 else [sheet for sheet in book.names if not book.is_empty(sheet)]
         if len(filled) > 1:
-            raise XlmortError(
-                f"{file} has the sheets {listing(filled, 60)}; choose one, as in {file}#{filled[0]}."
-            )
+            raise XlmortError(f"{file} has the sheets {listing(filled, 60)}; choose one, as in {file}#{filled[0]}.")
         return book.rows(filled[0]) if filled else []
     matches = [sheet for sheet in book.names if sheet.strip().casefold() == name.strip().casefold()]
     if not matches:

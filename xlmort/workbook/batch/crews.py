@@ -4,12 +4,14 @@ import threading
 from typing import Any
 
 from xlmort.errors import XlmortError
-from xlmort.worker import Worker, WorkerDiedError, cores
 from xlmort.workbook.batch import job
 from xlmort.workbook.batch.job import Job, Outcome
+from xlmort.worker import Worker, WorkerDiedError, cores
 
 _ATTEMPTS = 3
-_DIED = "Its worker ended without an answer each time, perhaps out of memory; ask for fewer paths, or use fewer --workers."
+_DIED = (
+    "Its worker ended without an answer each time, perhaps out of memory; ask for fewer paths, or use fewer --workers."
+)
 
 
 class Processes:
@@ -46,7 +48,9 @@ class Cluster:
         try:
             from distributed import Client
         except ModuleNotFoundError:
-            raise XlmortError('--cluster needs the cluster extra; run pip install ".[cluster]" in xlmort\'s folder.') from None
+            raise XlmortError(
+                '--cluster needs the cluster extra; run pip install ".[cluster]" in xlmort\'s folder.'
+            ) from None
         try:
             self._client: Any = Client(address, timeout=10, set_as_default=False)
             self._client.wait_for_workers(1, timeout=60)

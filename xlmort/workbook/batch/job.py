@@ -59,7 +59,9 @@ def perform(job: Job) -> Outcome:
     except XlmortError as failure:
         return Outcome(failure=str(failure))
     except Exception as failure:
-        return Outcome(failure=f"An internal error occurred ({type(failure).__name__}); please report it with the inputs.")
+        return Outcome(
+            failure=f"An internal error occurred ({type(failure).__name__}); please report it with the inputs."
+        )
 
 
 def _perform(job: Job) -> Outcome:
@@ -91,5 +93,7 @@ def _outputs(evaluation: Evaluation, names: Inputs) -> dict[str, Any]:
         if all(any(each.holds(*here) for each in filled) for here in area.cells()):
             for count, here in enumerate(area.cells(), 1):
                 value = evaluation.value(sheet, here)
-                outputs[name if height * width == 1 else f"{name}[{count}]"] = str(value) if isinstance(value, str) else value
+                outputs[name if height * width == 1 else f"{name}[{count}]"] = (
+                    str(value) if isinstance(value, str) else value
+                )
     return outputs

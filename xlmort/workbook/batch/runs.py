@@ -35,7 +35,9 @@ def read(path: Path) -> tuple[list[str], list[Run]]:
     header = ["" if is_blank(cell) else text_of(cell) for cell in numbered[0][1]] if numbered else []
     folded = [name.casefold() for name in header]
     if "name" not in folded or len(numbered) < 2:
-        raise XlmortError(f"{path.name} has no runs; give it a header row with a column 'name', and a row for each run.")
+        raise XlmortError(
+            f"{path.name} has no runs; give it a header row with a column 'name', and a row for each run."
+        )
     if repeated := next((name for name in folded if name and folded.count(name) > 1), None):
         raise XlmortError(f"{path.name} has two columns {quoted(repeated)}; remove one.")
     header = [name.casefold() if name.casefold() in ("name", "data") else name for name in header]
@@ -80,7 +82,10 @@ def _workbook(name: str, content: bytes) -> Rows:
 
     try:
         with warnings.catch_warnings(action="ignore"):
-            views = [openpyxl.load_workbook(io.BytesIO(content), True, data_only=flag).worksheets[0] for flag in (True, False)]
+            views = [
+                openpyxl.load_workbook(io.BytesIO(content), True, data_only=flag).worksheets[0]
+                for flag in (True, False)
+            ]
             for view in views:
                 view.reset_dimensions()
             pairs = zip(*(view.iter_rows() for view in views), strict=True)

@@ -34,7 +34,13 @@ def build(inputs: list[str], reports: list[Report]) -> bytes:
         run = report.run
         typed = [run.data if name == "data" else run.inputs.get(name) for name in given]
         typed = [str(cell) if is_date(cell) else cell if number(cell) is None else number(cell) for cell in typed]
-        cells = [run.name, "failed" if report.failure else "ok", *map(report.outputs.get, outputs), *typed, report.failure]
+        cells = [
+            run.name,
+            "failed" if report.failure else "ok",
+            *map(report.outputs.get, outputs),
+            *typed,
+            report.failure,
+        ]
         for column, cell in enumerate(cells):
             if cell not in (None, ""):
                 (sheet.write_string if isinstance(cell, str) else sheet.write)(row, column, cell)

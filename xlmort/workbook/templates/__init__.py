@@ -29,6 +29,7 @@ ASSUMPTION_TEMPLATES = {
     "model-comparison": "Model comparison",
 }
 TITLES = ASSUMPTION_TEMPLATES | {"self-test": "Self-test of the add-in", "reference": "Function reference"}
+_SAMPLE_ENDS = 2022
 
 
 def build(
@@ -82,4 +83,5 @@ def _suit(book: Book, data: Rows) -> None:
             elif years == {ABSENT} and name != "sex":
                 sheet.type_in(here, None)
             elif name == "years" and not min(years) <= int(default[:4]) <= max(years):
-                sheet.type_in(here, f"{min(years)}+" if min(years) > int(default[:4]) else str(max(years)))
+                length = _SAMPLE_ENDS - int(default[:4])
+                sheet.type_in(here, f"{max(min(years), max(years) - length)}+")

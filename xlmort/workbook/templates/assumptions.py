@@ -32,7 +32,9 @@ def choice(name: str, label: str, value: str | None, choices: tuple[str, ...], e
 def whole(name: str, label: str, value: int | None, bounds: tuple[int, int], explanation: str) -> Input:
     message = f"Enter a whole number from {bounds[0]:,} to {bounds[1]:,}."
     rule = {"validate": "integer", "criteria": "between", "minimum": bounds[0], "maximum": bounds[1]}
-    return Input(name, label, value, explanation, "#,##0" if bounds[1] > 9999 else "0", rule | {"error_message": message})
+    return Input(
+        name, label, value, explanation, "#,##0" if bounds[1] > 9999 else "0", rule | {"error_message": message}
+    )
 
 
 def rate(name: str, label: str, value: float, bounds: tuple[float, float], explanation: str) -> Input:
@@ -45,12 +47,17 @@ SEX = choice("sex", "Sex", "male", ("female", "male", "total"), "Which sex to ta
 POPULATION = text("population", "Population", None, "Which population, if the data holds several.")
 INPUT = choice("input", "Measure", None, ("deaths", "mx", "qx", "lx", "dx"), "What the values are, if no header says.")
 EXCLUDE = text(
-    "exclude", "Excluded years", "2020-2022", "The pandemic years get no weight. Type none to keep them, or other years."
+    "exclude",
+    "Excluded years",
+    "2020-2022",
+    "The pandemic years get no weight. Type none to keep them, or other years.",
 )
 HORIZON = whole("horizon", "Horizon", 30, (1, limits.HORIZON), "Years to project, from the data's last year.")
 AGE = whole("age", "Age", 65, (0, 110), "The age for life expectancies and annuities.")
 INTEREST = rate("interest", "Interest", 0.02, (-0.05, 0.25), "The yearly rate that annuities are discounted at.")
-PATHS = whole("paths", "Simulated paths", 1000, (100, limits.PATHS), "More paths give steadier quantiles, and take longer.")
+PATHS = whole(
+    "paths", "Simulated paths", 1000, (100, limits.PATHS), "More paths give steadier quantiles, and take longer."
+)
 SEED = whole("seed", "Seed", 1, (0, 2**31 - 1), "The same seed gives the same paths.")
 FURTHER = text("further_options", "Further options", None, "Any others, as in jump_off=fitted; see MORT_HELP.")
 
@@ -71,6 +78,12 @@ def portfolio() -> list[Input]:
         for count, (age, amount) in enumerate(groups, 1)
         for each in (
             whole(f"age_{count}", f"Group {count}: age", age, (60, 105), "The group's age at the valuation date."),
-            whole(f"amount_{count}", f"Group {count}: pensions", amount, (0, 10**12), "A year, in advance. 0 leaves it out."),
+            whole(
+                f"amount_{count}",
+                f"Group {count}: pensions",
+                amount,
+                (0, 10**12),
+                "A year, in advance. 0 leaves it out.",
+            ),
         )
     ]

@@ -33,7 +33,13 @@ Series = dict[str, Any]
 def line(name: Any, table: Table, offset: int, colour: str = NAVY, **style: Any) -> Series:
     """A column against the table's first one."""
     look = {"color": colour, "width": 2} | style
-    return {"name": name, "categories": table.values(0), "values": table.values(offset), "line": look, "marker": {"type": "none"}}
+    return {
+        "name": name,
+        "categories": table.values(0),
+        "values": table.values(offset),
+        "line": look,
+        "marker": {"type": "none"},
+    }
 
 
 def dots(name: Any, table: Table, offset: int, colour: str = ORANGE) -> Series:
@@ -69,5 +75,8 @@ def scatter(book: Any, title: str, series: Sequence[Series], x: str, y: str, **y
 
 def columns(book: Any, title: str, table: Table, offset: int, rows: int, y: str, number_format: str) -> Any:
     series = {"name": y, "categories": table.values(0, rows), "values": table.values(offset, rows), "gap": 60}
-    series |= {"fill": {"color": BLUE}, "data_labels": {"value": True, "num_format": number_format, "font": {"size": 9}}}
+    series |= {
+        "fill": {"color": BLUE},
+        "data_labels": {"value": True, "num_format": number_format, "font": {"size": 9}},
+    }
     return _dressed(book.add_chart({"type": "column"}), title, [series], {}, {"name": y, "num_format": number_format})

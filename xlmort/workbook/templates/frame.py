@@ -15,8 +15,8 @@ from xlmort.workbook.templates.style import NAVY, ORANGE, PALE, Styled
 
 TOP = 4  # the row, from 0, of every table's header
 _SPILL = re.compile(r"('[^']+'!\$[A-Z]+\$\d+)#")
-# The whole sheet, so that no deleting of rows or columns can break a reference.
-_ALL = "Data!$1:$1048576"
+# Reached only through INDEX, so that deleting some rows or columns cannot break a reference.
+_ALL = "Data!$A$1:$AZZ$1000000"
 _OUTCOME = "0.00"
 
 
@@ -47,7 +47,10 @@ class Frame(Styled):
         self._results.set_tab_color(NAVY)
         self._assumptions.freeze_panes(2, 0)
         self._row = 2
-        self._contents = [("Assumptions", "Every choice, with its explanation."), ("Results", "The main figures and charts.")]
+        self._contents = [
+            ("Assumptions", "Every choice, with its explanation."),
+            ("Results", "The main figures and charts."),
+        ]
         self._headlines: list[tuple[str, str, str, str, str]] = []
         self._charts: list[Any] = []
         self._checks: list[tuple[str, str, str, str]] = []
@@ -67,9 +70,13 @@ class Frame(Styled):
         for row, each in enumerate(inputs, self._row + 1):
             is_notable = each.name == "exclude"
             sheet.write(row, 0, each.label, self.look(bold=is_notable))
-            sheet.write(row, 1, each.value, self.look("input", num_format=each.number_format, align="right", shrink=True))
+            sheet.write(
+                row, 1, each.value, self.look("input", num_format=each.number_format, align="right", shrink=True)
+            )
             sheet.write(row, 2, each.name, self.look("note", indent=1))
-            sheet.write(row, 3, each.explanation, self.look("note", indent=1, **({"font_color": ORANGE} if is_notable else {})))
+            sheet.write(
+                row, 3, each.explanation, self.look("note", indent=1, **({"font_color": ORANGE} if is_notable else {}))
+            )
             sheet.data_validation(row, 1, row, 1, each.rule | {"error_title": each.label[:32]})
             self.name(each.name, sheet, row, 1)
         self._row += len(inputs) + 1
@@ -79,7 +86,9 @@ class Frame(Styled):
         pieces = []
         for part in parts:
             option, _, value = part.partition("=")
-            pieces.append(part if part.startswith("_") or part == "further_options" else f'"{option}="&{value or option}')
+            pieces.append(
+                part if part.startswith("_") or part == "further_options" else f'"{option}="&{value or option}'
+            )
         self._working.append((name, '&"; "&'.join(pieces).replace('"; "&"', '"; ')))
         return name
 
@@ -94,7 +103,9 @@ class Frame(Styled):
         self._contents.append((name, title + "."))
         return sheet
 
-    def table(self, sheet: Any, column: int, formula: str, formats: Sequence[str], label: str = "", width: float = 11) -> Table:
+    def table(
+        self, sheet: Any, column: int, formula: str, formats: Sequence[str], label: str = "", width: float = 11
+    ) -> Table:
         """A formula that spills from the header row. A format of `@` is a column of text. `label` may be a formula."""
         for offset, each in enumerate(formats):
             look = self.look(align="left") if each == "@" else self.look(num_format=each, align="right")
@@ -125,17 +136,21 @@ class Frame(Styled):
         for offset, (name, number_format) in enumerate({"age": "0", "amount": "#,##0"}.items()):
             sheet.write(TOP, column + offset, name, self.look("head"))
             for count in range(1, 5):
-                sheet.write_formula(TOP + count, column + offset, f"{name}_{count}", self.look(num_format=number_format))
+                sheet.write_formula(
+                    TOP + count, column + offset, f"{name}_{count}", self.look(num_format=number_format)
+                )
 
     def watch(self, table: Table) -> None:
         """Have Checks fail if this formula does."""
         self._tables.append(table)
 
-    def grid(self, name: str, title: str, note: str, formula: str, number_format: str, heat: tuple[Any, ...] = ()) -> Table:
+    def grid(
+        self, name: str, title: str, note: str, formula: str, number_format: str, heat: tuple[Any, ...] = ()
+    ) -> Table:
         """Ages down and years across. `heat` is a colour scale: its kind, its ends, and the colours at them."""
         sheet = self.page(name, title, note, is_wide=True)
         table = self.table(sheet, 0, formula, ["0"])
-        small = {"font_size": 8} if heat else {}
+        small: dict[str, Any] = {"font_size": 8} if heat else {}
         sheet.set_column(0, 0, 20, self.look(bold=True, align="right", **small))
         sheet.set_column(1, 700, 5.3 if heat else 9, self.look(num_format=number_format, **small))
         sheet.set_row(TOP, 26, self.look(bold=True, align="right", num_format="0", **small))
@@ -144,7 +159,9 @@ class Frame(Styled):
             kind, low, high, *colours = heat
             scale = {"type": "3_color_scale", "mid_type": "num", "mid_value": 0, "mid_color": "#FFFFFF"}
             scale |= {"min_type": kind, "min_value": low, "max_type": kind, "max_value": high}
-            sheet.conditional_format(TOP + 1, 1, TOP + 151, 700, scale | {"min_color": colours[0], "max_color": colours[1]})
+            sheet.conditional_format(
+                TOP + 1, 1, TOP + 151, 700, scale | {"min_color": colours[0], "max_color": colours[1]}
+            )
             sheet.set_zoom(70)
             sheet.fit_to_pages(1, 1)
         else:
@@ -168,7 +185,9 @@ class Frame(Styled):
         """`summaries` are the formulas that make the record, by title. `source` says what the sample is."""
         self._assumptions.print_area(0, 0, self._row, 3)
         self._assumptions.fit_to_pages(1, 1)
-        checks = self.sheet("Checks", "Checks", (72, 10, 76), "FAIL is a fault. REVIEW asks for a look and a line of rationale.")
+        checks = self.sheet(
+            "Checks", "Checks", (72, 10, 76), "FAIL is a fault. REVIEW asks for a look and a line of rationale."
+        )
         self._write_record(summaries)
         self._write_checks(checks)
         self._write_results()
@@ -183,7 +202,7 @@ class Frame(Styled):
         self.headline("excluded_years", "Excluded years", 'IF(exclude="","none",exclude)', "General")
         self.headline("checks", "Checks", overall, "General", "The Checks sheet has each one.")
         for row, (name, label, formula, number_format, note) in enumerate(self._headlines, 3):
-            rule = {"bottom": 1, "bottom_color": "#E5E5E5"}
+            rule: dict[str, Any] = {"bottom": 1, "bottom_color": "#E5E5E5"}
             sheet.write(row, 0, label, self.look(**rule))
             self.formula(sheet, row, 1, formula, self.look(bold=True, num_format=number_format, align="right", **rule))
             sheet.write(row, 2, note, self.look("note", indent=1))
@@ -201,30 +220,49 @@ class Frame(Styled):
         calculated = "+".join(f"ISERROR({str(table)[:-1]})" for table in self._tables)
         own, self._checks = self._checks, []
         self.check("Every table has been calculated", f"{calculated}=0", "Read the message beside the first error.")
-        self.check("Everything on the Data sheet is read", f"COUNTA(data)=COUNTA({_ALL})", "Start the data in A1, and clear stray cells.")
+        self.check(
+            "Everything on the Data sheet is read",
+            f"COUNTA(data)=COUNTA({_ALL})",
+            "Start the data in A1, and clear stray cells.",
+        )
         pandemic = 'AND(exclude<>"",exclude<>"none")'
-        self.check("Unusual years are excluded", pandemic, "A pandemic year in the fit distorts every figure.", "REVIEW")
+        self.check(
+            "Unusual years are excluded", pandemic, "A pandemic year in the fit distorts every figure.", "REVIEW"
+        )
         self._checks += own
         signed = 'OR(signed_fingerprint="",signed_fingerprint=fingerprint)'
-        self.check("The data is that which was signed off, if any was", signed, "Review again, and update the Record.", "REVIEW")
+        self.check(
+            "The data is that which was signed off, if any was",
+            signed,
+            "Review again, and update the Record.",
+            "REVIEW",
+        )
         sheet.write_row(2, 0, ["Check", "Result", "If not"], self.look("section"))
         for row, (label, condition, remedy, otherwise) in enumerate(self._checks, 3):
             sheet.write(row, 0, label)
-            self.formula(sheet, row, 1, f'IFERROR(IF({condition},"PASS","{otherwise}"),"FAIL")', self.look(align="center"))
+            self.formula(
+                sheet, row, 1, f'IFERROR(IF({condition},"PASS","{otherwise}"),"FAIL")', self.look(align="center")
+            )
             sheet.write(row, 2, remedy, self.look("note"))
         self.colour_verdicts(sheet, f"B4:B{3 + len(self._checks)}")
         sheet.freeze_panes(3, 0)
         sheet.print_area(0, 0, 2 + len(self._checks), 2)
 
     def _write_record(self, summaries: dict[str, str]) -> None:
-        note = "Sign below. Under that stand every option as used, the seed, the data's fingerprint and xlmort's version."
+        note = (
+            "Sign below. Under that stand every option as used, the seed, the data's fingerprint and xlmort's version."
+        )
         sheet = self.sheet("Record", "Record of the run", note=note)
         sheet.set_portrait() if len(summaries) == 1 else None
         for column in range(0, 3 * len(summaries), 3):
             sheet.set_column(column, column, 28, self.look(valign="top"))
             sheet.set_column(column + 1, column + 1, 80 if len(summaries) == 1 else 56, self.look("text", align="left"))
             sheet.set_column(column + 2, column + 2, 2)
-        fields = {"rationale": "Rationale", "prepared_by": "Prepared by, and date", "reviewed_by": "Reviewed by, and date"}
+        fields = {
+            "rationale": "Rationale",
+            "prepared_by": "Prepared by, and date",
+            "reviewed_by": "Reviewed by, and date",
+        }
         sheet.write_row(3, 0, ["Sign-off", ""], self.look("section"))
         for row, (name, label) in enumerate((fields | {"signed_fingerprint": "Fingerprint at sign-off"}).items(), 4):
             sheet.write(row, 0, label)
@@ -248,9 +286,9 @@ class Frame(Styled):
     def _write_working(self, sheet: Any, top: int) -> None:
         """The option texts, and the size of whatever has been pasted on the Data sheet."""
         longest = ",".join(f"COUNTA(INDEX({_ALL},0,{column}))" for column in (1, 2, 3))
-        left, head = (f"INDEX({_ALL},1,1):INDEX({_ALL},{end})" for end in ("_rows_searched,3", "100,700"))
+        left, head = (f"INDEX({_ALL},1,1):INDEX({_ALL},{end})" for end in ("_rows_searched,3", f"100,COLUMNS({_ALL})"))
         self._working += [
-            ("_rows_searched", f"MIN(MAX({longest})+1000,1048576)"),
+            ("_rows_searched", f"MIN(MAX({longest})+1000,ROWS({_ALL}))"),
             ("_data_rows", f'MAX(1,MAX(IFERROR({left}<>"",TRUE)*ROW({left})))'),
             ("_data_columns", f'MAX(1,MAX(IFERROR({head}<>"",TRUE)*COLUMN({head})))'),
         ]
@@ -276,9 +314,15 @@ class Frame(Styled):
 
     def _write_guide(self, steps: Sequence[str], source: str) -> None:
         sheet = self._guide
-        paste = "To use your own data, clear the Data sheet and paste a table or grid of any size at A1, with its headers."
+        paste = (
+            "To use your own data, clear the Data sheet and paste a table or grid of any size at A1, with its headers."
+        )
         sign = "Look at Checks, then give your rationale and sign on Record. Tables spill, so keep the cells below them empty."
-        others = [("Checks", "Tests of the run."), ("Record", "Sign-off, and every option as used."), ("Data", "Your data.")]
+        others = [
+            ("Checks", "Tests of the run."),
+            ("Record", "Sign-off, and every option as used."),
+            ("Data", "Your data."),
+        ]
         sections = {
             "Steps": [(f"{count}", step) for count, step in enumerate((paste, *steps, sign), 1)],
             "Sheets": [*self._contents, *others],

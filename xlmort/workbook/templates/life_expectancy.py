@@ -8,11 +8,15 @@ _SEXES = {"female": charts.COLOURS[1], "male": charts.COLOURS[0]}
 
 
 def build(host: str) -> bytes:
-    frame = Frame("Life expectancy forecast", "Double-Gap for both sexes, then Linear-Link from life expectancy to full tables.")
+    frame = Frame(
+        "Life expectancy forecast", "Double-Gap for both sexes, then Linear-Link from life expectancy to full tables."
+    )
     frame.assume("Data", given.POPULATION, given.INPUT, given.years("1970+"), given.EXCLUDE)
     frame.assume(
         "Double-Gap",
-        given.whole("age", "Age", 0, (0, 90), "Life expectancy at this age is forecast. One population alone needs 0 or 65."),
+        given.whole(
+            "age", "Age", 0, (0, 90), "Life expectancy at this age is forecast. One population alone needs 0 or 65."
+        ),
         given.HORIZON,
         given.text("order", "The gap's ARIMA order", None, "Such as 1,1,0. Blank lets the data choose."),
         given.choice("intervals", "Intervals", "full", ("full", "paper"), "full carries all three sources of error."),
@@ -22,38 +26,70 @@ def build(host: str) -> bytes:
     )
     frame.assume(
         "Linear-Link",
-        given.choice("rotation", "Rotation", "false", ("false", "true"), "true shifts improvements from the young to the old."),
+        given.choice(
+            "rotation", "Rotation", "false", ("false", "true"), "true shifts improvements from the young to the old."
+        ),
         given.whole("table_year", "Year of the tables", None, (1900, 2300), "A forecast year. Blank is the last."),
     )
     shared = frame.options("_data", "population", "input", "years", "exclude", "age")
     gap = frame.options("_gap", shared, "order", "intervals", "paths", "seed", "further_options")
     link = frame.options("_link", shared, "rotation")
 
-    sheet = frame.page("Forecast", "Life expectancy", "The central forecast, and for each sex its history and quantiles.")
+    sheet = frame.page(
+        "Forecast", "Life expectancy", "The central forecast, and for each sex its history and quantiles."
+    )
     path = frame.table(sheet, 0, f'DOUBLEGAP(data,horizon,"table",{gap})', FAN[:4], "Central", 13)
     frame.headline("year", "Year of the tables", f'IF(table_year="",{last(path, 1)},table_year)', "0")
-    tables = frame.page("Life tables", "Life tables of the chosen year", "Each has the life expectancy that Double-Gap gives.")
+    tables = frame.page(
+        "Life tables", "Life tables of the chosen year", "Each has the life expectancy that Double-Gap gives."
+    )
     fans, curves, summaries = [], [], {"Double-Gap": f'DOUBLEGAP(data,horizon,"summary",{gap})'}
     for index, (sex, colour) in enumerate(_SEXES.items()):
         title, own = f"{sex.capitalize()}s", f'{link}&"; sex={sex}'
-        fan = frame.table(sheet, 5 + 8 * index, f'DOUBLEGAP(data,horizon,"fan",{gap}&"; history=true; sex={sex}")', FAN, title, 8)
-        table = frame.table(tables, 10 * index, f'LINEARLINK(data,{path},"table",{own}; year="&year)', LIFE_TABLE, title)
+        fan = frame.table(
+            sheet, 5 + 8 * index, f'DOUBLEGAP(data,horizon,"fan",{gap}&"; history=true; sex={sex}")', FAN, title, 8
+        )
+        table = frame.table(
+            tables, 10 * index, f'LINEARLINK(data,{path},"table",{own}; year="&year)', LIFE_TABLE, title
+        )
         note = "Central death rates for every forecast year: data for LIFETABLE and MORT_ANNUITY."
-        frame.grid(f"{sex.capitalize()} rates", f"Death rates of {sex}s", note, f'LINEARLINK(data,{path},"mx",{own}")', "0.00000")
+        frame.grid(
+            f"{sex.capitalize()} rates",
+            f"Death rates of {sex}s",
+            note,
+            f'LINEARLINK(data,{path},"mx",{own}")',
+            "0.00000",
+        )
         summaries[f"Linear-Link, {sex}s"] = f'LINEARLINK(data,{path},"summary",{own}")'
-        frame.headline(f"{sex}_life_expectancy", f"Life expectancy of {sex}s", f"VLOOKUP(year,{path},{2 + index},FALSE)")
+        frame.headline(
+            f"{sex}_life_expectancy", f"Life expectancy of {sex}s", f"VLOOKUP(year,{path},{2 + index},FALSE)"
+        )
         meets = f"ABS(INDEX({table},2,9)-{sex}_life_expectancy)<1E-6"
         frame.check(f"The table for {sex}s has the forecast life expectancy", meets, "Report it as a defect.")
         edges = (("97.5%", 6), ("2.5%", 2))
         fans += [charts.line(title, fan, 1, colour)]
         fans += [charts.line(label, fan, offset, colour, width=1, dash_type="dash") for label, offset in edges]
         curves.append(charts.line(title, table, 5, colour))
-    frame.headline("sex_gap", "Females' lead", "female_life_expectancy-male_life_expectancy", note="All in that year, at the chosen age.")
+    frame.headline(
+        "sex_gap",
+        "Females' lead",
+        "female_life_expectancy-male_life_expectancy",
+        note="All in that year, at the chosen age.",
+    )
     frame.chart("Life expectancy, with 95% intervals", fans, "Year", "Years")
     frame.chart("Deaths by age in the year of the tables", curves, "Age", "Deaths per 100,000", num_format="#,##0")
     frame.check("Females outlive males", "sex_gap>0", "Look at the sex gap's parameters on Record.", "REVIEW")
     below = f"{last(path, 2)}<={last(path, 4)}"
-    frame.check("Females stay at or below the best-practice line", below, "The population leads the benchmark; is that your view?", "REVIEW")
-    steps = ["The data must hold both sexes. Alone, a population is compared with the published best-practice line; with others, with their records."]
-    steps += ["On Assumptions, choose the years to fit and the horizon. Read Results, then take the tables or the rates."]
+    frame.check(
+        "Females stay at or below the best-practice line",
+        below,
+        "The population leads the benchmark; is that your view?",
+        "REVIEW",
+    )
+    steps = [
+        "The data must hold both sexes. One population follows the published best-practice line; several, their records."
+    ]
+    steps += [
+        "On Assumptions, choose the years to fit and the horizon. Read Results, then take the tables or the rates."
+    ]
     return frame.finish(steps, summaries, usa("1970-2022"), USA)

@@ -6,15 +6,31 @@ from xlmort.workbook.templates.frame import FAN, TOP, USA, Frame, last, lookup, 
 
 
 def build(host: str) -> bytes:
-    frame = Frame("Longevity risk", "Past changes of trend, future ones, and their price: capital and hedge effectiveness.")
-    frame.assume("Data", given.SEX, given.POPULATION, given.INPUT, given.years("1933+"), given.EXCLUDE, given.ages("60-100"))
+    frame = Frame(
+        "Longevity risk", "Past changes of trend, future ones, and their price: capital and hedge effectiveness."
+    )
+    frame.assume(
+        "Data", given.SEX, given.POPULATION, given.INPUT, given.years("1933+"), given.EXCLUDE, given.ages("60-100")
+    )
     frame.assume(
         "Trend changes",
         given.whole("max_changes", "Most changes", 6, (0, 12), "The most past changes to look for in each index."),
-        given.choice("parameter_uncertainty", "Parameter uncertainty", "true", ("true", "false"), "false takes the likeliest parameters."),
+        given.choice(
+            "parameter_uncertainty",
+            "Parameter uncertainty",
+            "true",
+            ("true", "false"),
+            "false takes the likeliest parameters.",
+        ),
         given.HORIZON,
         given.AGE,
-        given.whole("paths", "Simulated paths", 5000, (1000, 10**6), "The 99.5% quantile needs many; Risk shows its standard error."),
+        given.whole(
+            "paths",
+            "Simulated paths",
+            5000,
+            (1000, 10**6),
+            "The 99.5% quantile needs many; Risk shows its standard error.",
+        ),
         given.SEED,
         given.FURTHER,
     )
@@ -22,44 +38,100 @@ def build(host: str) -> bytes:
     frame.assume(
         "Risk",
         given.INTEREST,
-        given.choice("weighting", "Weighting", "linear", weightings, "How a future actuary weights past years to estimate the trend."),
-        given.whole("hedge_term", "Term of the hedge", 20, (1, 60), "Years until the value hedge is settled, on lives of the ages below."),
+        given.choice(
+            "weighting",
+            "Weighting",
+            "linear",
+            weightings,
+            "How a future actuary weights past years to estimate the trend.",
+        ),
+        given.whole(
+            "hedge_term",
+            "Term of the hedge",
+            20,
+            (1, 60),
+            "Years until the value hedge is settled, on lives of the ages below.",
+        ),
     )
     frame.assume("Portfolio", *given.portfolio())
-    parts = ("sex", "population", "input", "years", "exclude", "ages", "max_changes", "parameter_uncertainty", "paths", "seed")
+    parts = (
+        "sex",
+        "population",
+        "input",
+        "years",
+        "exclude",
+        "ages",
+        "max_changes",
+        "parameter_uncertainty",
+        "paths",
+        "seed",
+    )
     fit = frame.options("_fit", *parts, "further_options")
     risk = frame.options("_risk", fit, "interest", "weighting")
 
     def trendsim(output: str, options: str = fit) -> str:
         return f'TRENDSIM(data,horizon,"{output}",{options})'
 
-    sheet = frame.page("Trend", "The indices and their past changes", "kappa1 is the level of mortality and kappa2 its slope over age.")
+    sheet = frame.page(
+        "Trend", "The indices and their past changes", "kappa1 is the level of mortality and kappa2 its slope over age."
+    )
     trend = frame.table(sheet, 0, trendsim("trend"), ("0", *["0.0000"] * 4), "Indices", 14)
     changes = frame.table(sheet, 6, trendsim("changes"), ("@", "0.0", "0.00000"), "Changes of slope")
     sheet = frame.page("Fan", "Period life expectancy", "At the chosen age. p10 is the 10% quantile.")
     fan = frame.table(sheet, 0, trendsim("fan", f'{fit}&"; history=true; age="&age'), FAN)
 
-    sheet = frame.page("Risk", "Capital and hedge effectiveness", "Apparent figures are those of someone who takes the estimated trend for the true one.")
+    sheet = frame.page(
+        "Risk",
+        "Capital and hedge effectiveness",
+        "Apparent figures are those of someone who takes the estimated trend for the true one.",
+    )
     frame.portfolio(sheet, 0)
     lives = f"$A${TOP + 1}:$B${TOP + 5}"
     amounts = ("@", "[<10]0.0000;[<3000]0;#,##0")
     capital = frame.table(sheet, 3, f'TRENDRISK(data,"scr",{risk},{lives})', amounts, "One-year capital, today", 25)
-    hedge = frame.table(sheet, 6, f'TRENDRISK(data,"hedge",{risk}&"; horizon="&hedge_term,{lives})', amounts, "Value hedge", 25)
+    hedge = frame.table(
+        sheet, 6, f'TRENDRISK(data,"hedge",{risk}&"; horizon="&hedge_term,{lives})', amounts, "Value hedge", 25
+    )
 
     frame.headline("trend_changes", "Past changes in the level's trend", f'COUNTIF(INDEX({changes},0,1),"kappa1")', "0")
     frame.headline("life_expectancy", "Period life expectancy at the horizon", last(fan, 2), note="At the chosen age.")
     frame.headline("best_estimate", "Best-estimate liability", lookup(capital, "best_estimate"), "#,##0")
-    frame.headline("scr", "One-year 99.5% capital requirement", lookup(capital, "scr"), "#,##0", "For the risk of the trend alone.")
-    frame.headline("standard_formula", "The same by the standard formula", lookup(capital, "standard_formula"), "#,##0", "Mortality 20% lower.")
-    frame.headline("hedge_effectiveness", "Hedge effectiveness", lookup(hedge, "effectiveness"), "0.0%", "The share of variance removed.")
+    frame.headline(
+        "scr", "One-year 99.5% capital requirement", lookup(capital, "scr"), "#,##0", "For the risk of the trend alone."
+    )
+    frame.headline(
+        "standard_formula",
+        "The same by the standard formula",
+        lookup(capital, "standard_formula"),
+        "#,##0",
+        "Mortality 20% lower.",
+    )
+    frame.headline(
+        "hedge_effectiveness",
+        "Hedge effectiveness",
+        lookup(hedge, "effectiveness"),
+        "0.0%",
+        "The share of variance removed.",
+    )
     series = [charts.dots("Observed", trend, 1), charts.line("Trend", trend, 2)]
     frame.chart("The level of mortality, kappa1", series, "Year", "Log odds of death", num_format="0.0")
     frame.chart("Period life expectancy at the chosen age", charts.fan(fan), "Year", "Years")
 
     steady = f"{lookup(capital, 'standard_error')}<0.05*scr"
     frame.check("The capital's simulation error is under 5%", steady, "Use more paths.", "REVIEW")
-    frame.check("The capital is positive and below the liability", "AND(scr>0,scr<best_estimate)", "Look at the trend's last years.")
-    frame.check("The history has at least 60 years", f"ROWS({trend})>60", "Few changes can be seen; Record says what was assumed.", "REVIEW")
+    frame.check(
+        "The capital is positive and below the liability",
+        "AND(scr>0,scr<best_estimate)",
+        "Look at the trend's last years.",
+    )
+    frame.check(
+        "The history has at least 60 years",
+        f"ROWS({trend})>60",
+        "Few changes can be seen; Record says what was assumed.",
+        "REVIEW",
+    )
     steps = ["Give as long a history as you have: trend changes are rare. Then enter the portfolio on Assumptions."]
     steps += ["Read Results, and judge the fitted trend by eye. Its last piece drives the forecast."]
-    return frame.finish(steps, {"Calibration and capital": f'TRENDRISK(data,"summary",{risk},Risk!{lives})'}, usa("1933-2022"), USA)
+    return frame.finish(
+        steps, {"Calibration and capital": f'TRENDRISK(data,"summary",{risk},Risk!{lives})'}, usa("1933-2022"), USA
+    )

@@ -10,17 +10,30 @@ _MODELS = ("lc", "cbd", "m7", "plat", "rwd", "ensemble")
 
 def build(host: str) -> bytes:
     frame = Frame("Model comparison", "How six models would have done in the past, and what each forecasts now.")
-    frame.assume("Data", given.SEX, given.POPULATION, given.INPUT, given.years("1970+"), given.EXCLUDE, given.ages("55-95"))
+    frame.assume(
+        "Data", given.SEX, given.POPULATION, given.INPUT, given.years("1970+"), given.EXCLUDE, given.ages("55-95")
+    )
     known = tuple(name for name in named_models.entries() if name != "longterm")
     explanation = "lc is Lee-Carter, rwd a random walk by age; MORT_HELP has the rest. Choose each once."
-    models = [given.choice(f"model_{n}", f"Model {n}", name, known, explanation if n == 1 else "Another model.") for n, name in enumerate(_MODELS, 1)]
+    models = [
+        given.choice(f"model_{n}", f"Model {n}", name, known, explanation if n == 1 else "Another model.")
+        for n, name in enumerate(_MODELS, 1)
+    ]
     frame.assume("Models", *models)
     frame.assume(
         "Back-test",
         given.whole("fit_years", "Years in each fit", 20, (5, 200), "Nothing later than these reaches a model."),
-        given.whole("test_years", "Years scored", 15, (1, 100), "The years after each fit on which its forecast is judged."),
+        given.whole(
+            "test_years", "Years scored", 15, (1, 100), "The years after each fit on which its forecast is judged."
+        ),
         given.whole("step", "Step", 3, (1, 50), "Years from one window to the next. 1 is thorough and slower."),
-        given.choice("window", "Window", "rolling", ("rolling", "expanding", "fixed"), "expanding keeps the first year; fixed is the latest alone."),
+        given.choice(
+            "window",
+            "Window",
+            "rolling",
+            ("rolling", "expanding", "fixed"),
+            "expanding keeps the first year; fixed is the latest alone.",
+        ),
         given.choice("measure", "Measure", "ex", ("ex", "log_mx"), "Life expectancy or log death rates, at every age."),
         given.SEED,
     )
@@ -40,25 +53,55 @@ def build(host: str) -> bytes:
     sheet = frame.page("By horizon", "Scores by years ahead", note.partition(" Rank")[0])
     frame.table(sheet, 0, backtest("by_horizon"), ("@", "0", *measures, "@"))
 
-    sheet = frame.page("Forecasts", "Period life expectancy by each model", "At the chosen age: observed, then forecast from all the years.")
-    lines, tables = [], []
+    sheet = frame.page(
+        "Forecasts",
+        "Period life expectancy by each model",
+        "At the chosen age: observed, then forecast from all the years.",
+    )
+    lines: list[charts.Series] = []
+    tables = []
     for index, model in enumerate(models):
         fan = f'MORT_FORECAST(data,horizon,"fan",{shared}&"; history=true; paths=2; model="&{model.name}&"; age="&age)'
         years = frame.table(sheet, 3 * index, f"INDEX({fan},0,1)", FAN[:1], f"={model.name}", 9)
         tables.append(frame.table(sheet, 3 * index + 1, f"INDEX({fan},0,2)", FAN[1:2], width=9))
         lines.insert(0, charts.line([sheet.name, TOP - 1, 3 * index], years, 1, charts.COLOURS[index]))
 
-    best, ends = f"MATCH(MIN(INDEX({scores},0,10)),INDEX({scores},0,10),0)", ",".join(last(table, 1) for table in tables)
-    frame.headline("best_model", "Best model in the back-test", f"INDEX({scores},{best},1)", "General", "By its rank over six measures.")
+    best, ends = (
+        f"MATCH(MIN(INDEX({scores},0,10)),INDEX({scores},0,10),0)",
+        ",".join(last(table, 1) for table in tables),
+    )
+    frame.headline(
+        "best_model",
+        "Best model in the back-test",
+        f"INDEX({scores},{best},1)",
+        "General",
+        "By its rank over six measures.",
+    )
     frame.headline("best_mae", "Its mean absolute error", f"INDEX({scores},{best},3)", "0.000")
     frame.headline("best_coverage", "Outcomes inside its 90% interval", f"INDEX({scores},{best},8)", "0%")
-    frame.headline("lowest_forecast", "Lowest life expectancy at the horizon", f"MIN({ends})", note="At the chosen age.")
-    frame.headline("highest_forecast", "Highest life expectancy at the horizon", f"MAX({ends})", note="The spread is a measure of model risk.")
+    frame.headline(
+        "lowest_forecast", "Lowest life expectancy at the horizon", f"MIN({ends})", note="At the chosen age."
+    )
+    frame.headline(
+        "highest_forecast",
+        "Highest life expectancy at the horizon",
+        f"MAX({ends})",
+        note="The spread is a measure of model risk.",
+    )
     frame.bars("Mean absolute error in the back-test", scores, 2, len(models), "Lower is better", "0.00")
     frame.chart("Period life expectancy at the chosen age", lines, "Year", "Years")
 
-    frame.check("No model failed in any window", f"ROWS({failures})=1", "The Back-test sheet lists the failures.", "REVIEW")
-    frame.check("The best model's 90% interval covers at least 80%", "best_coverage>=0.8", "Its intervals understate the risk.", "REVIEW")
-    steps = ["On Assumptions, choose six models and the back-test's windows. The data must span a fit and the years scored."]
+    frame.check(
+        "No model failed in any window", f"ROWS({failures})=1", "The Back-test sheet lists the failures.", "REVIEW"
+    )
+    frame.check(
+        "The best model's 90% interval covers at least 80%",
+        "best_coverage>=0.8",
+        "Its intervals understate the risk.",
+        "REVIEW",
+    )
+    steps = [
+        "On Assumptions, choose six models and the back-test's windows. The data must span a fit and the years scored."
+    ]
     steps += ["Read Results. The windows overlap, so a small lead is weak evidence."]
     return frame.finish(steps, {"Back-test": backtest("summary")}, usa("1970-2022"), USA)

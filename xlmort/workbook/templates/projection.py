@@ -10,7 +10,9 @@ _COHORTS = 7
 
 def build(host: str) -> bytes:
     frame = Frame("Mortality projection", "One model's forecast, how well it fits, and what it means for annuities.")
-    frame.assume("Data", given.SEX, given.POPULATION, given.INPUT, given.years("1970+"), given.EXCLUDE, given.ages(None))
+    frame.assume(
+        "Data", given.SEX, given.POPULATION, given.INPUT, given.years("1970+"), given.EXCLUDE, given.ages(None)
+    )
     explanation = "lc is Lee-Carter. cbd, m6 and m7 suit ages from 55; longterm needs long_term_rate below."
     model = given.choice("model", "Model", "lc", tuple(named_models.entries()), explanation)
     frame.assume("Model", model, given.HORIZON, given.PATHS, given.SEED, given.FURTHER)
@@ -21,14 +23,22 @@ def build(host: str) -> bytes:
     def forecast(output: str, options: str, horizon: str = "horizon") -> str:
         return f'MORT_FORECAST(data,{horizon},"{output}",{options})'
 
-    sheet = frame.page("Fan", "Period life expectancy, and the annuity's distribution", "Both at the chosen age. p10 is the 10% quantile.")
+    sheet = frame.page(
+        "Fan",
+        "Period life expectancy, and the annuity's distribution",
+        "Both at the chosen age. p10 is the 10% quantile.",
+    )
     fan = frame.table(sheet, 0, forecast("fan", f'{life}&"; history=true"'), FAN, "Life expectancy")
     annuity = frame.table(sheet, 8, forecast("annuity", life), ("@", "0.000"), "Cohort annuity due")
 
-    cohorts = frame.page("Cohorts", "Cohort life expectancies and annuities", "In the first forecast year, on the central forecast.")
+    cohorts = frame.page(
+        "Cohorts", "Cohort life expectancies and annuities", "In the first forecast year, on the central forecast."
+    )
     note = "Blue is a fall in mortality and red a rise: observed, then forecast. Diagonals are cohort effects."
     heat = ("num", -0.06, 0.06, "#D6604D", "#4393C3")
-    frame.grid("Improvements", "Yearly improvements", note, forecast("improvement", f'{fit}&"; history=true"'), "0.0%", heat)
+    frame.grid(
+        "Improvements", "Yearly improvements", note, forecast("improvement", f'{fit}&"; history=true"'), "0.0%", heat
+    )
     note = "Red is more deaths than fitted and blue fewer. A good fit shows no pattern."
     heat = ("percentile", 2, 98, "#4393C3", "#D6604D")
     frame.grid("Residuals", "Residuals of the fit", note, forecast("residuals", fit), "0.00", heat)
@@ -47,21 +57,43 @@ def build(host: str) -> bytes:
     frame.columns(cohorts, columns)
 
     frame.headline("first_year", "First forecast year", f"INDEX({rates},1,2)", "0")
-    frame.headline("life_expectancy", "Period life expectancy at the horizon", last(fan, 2), note="At the chosen age, as are those below.")
-    frame.headline("cohort_life_expectancy", "Cohort life expectancy", f"Cohorts!$C${TOP + 2}", note="In the first forecast year.")
-    frame.headline("annuity", "Cohort annuity due", lookup(annuity, "central"), "0.000", "1 a year in advance, on the central forecast.")
-    frame.headline("annuity_p995", "Its 99.5% quantile", lookup(annuity, "p99.5"), "0.000", "Over the whole run-off, not one year.")
+    frame.headline(
+        "life_expectancy",
+        "Period life expectancy at the horizon",
+        last(fan, 2),
+        note="At the chosen age, as are those below.",
+    )
+    frame.headline(
+        "cohort_life_expectancy", "Cohort life expectancy", f"Cohorts!$C${TOP + 2}", note="In the first forecast year."
+    )
+    frame.headline(
+        "annuity",
+        "Cohort annuity due",
+        lookup(annuity, "central"),
+        "0.000",
+        "1 a year in advance, on the central forecast.",
+    )
+    frame.headline(
+        "annuity_p995", "Its 99.5% quantile", lookup(annuity, "p99.5"), "0.000", "Over the whole run-off, not one year."
+    )
     frame.chart("Period life expectancy at the chosen age", charts.fan(fan), "Year", "Years")
     table = charts.Table("Cohorts", TOP, 0)
     series = [charts.line("Cohort", table, 4), charts.line("Period", table, 3, charts.COLOURS[1])]
     frame.chart("Annuity due in the first forecast year", series, "Age", "Value of 1 a year")
 
     agrees = f"ABS(Cohorts!$E${TOP + 2}/annuity-1)<0.001"
-    frame.check("The annuity from the Rates sheet is within 0.1% of the model's own", agrees, "Look at the oldest ages.", "REVIEW")
+    frame.check(
+        "The annuity from the Rates sheet is within 0.1% of the model's own",
+        agrees,
+        "Look at the oldest ages.",
+        "REVIEW",
+    )
     inside = f"AND({last(fan, 4)}<=life_expectancy,life_expectancy<={last(fan, 6)})"
     frame.check("The central forecast ends between the 10% and 90% quantiles", inside, "Use more paths.", "REVIEW")
     rises = f"Cohorts!$F${TOP + 2}>0"
     frame.check("Mortality improves", rises, "The years fitted show no improvement; is that your view?", "REVIEW")
     steps = ["On Assumptions, choose the model, the years and ages to fit, and the years to exclude."]
-    steps += ["Read Results. Look for patterns in Residuals, and for a break at the first forecast year in Improvements."]
+    steps += [
+        "Read Results. Look for patterns in Residuals, and for a break at the first forecast year in Improvements."
+    ]
     return frame.finish(steps, {"Forecast": forecast("summary", life)}, usa("1970-2022"), USA)

@@ -10,17 +10,27 @@ _FIRST = TOP + 2
 
 
 def build(host: str) -> bytes:
-    frame = Frame("Scenarios", "What-ifs on the deaths curve and long-term rates, beside the best estimate, with their cost.")
-    frame.assume("Data", given.SEX, given.POPULATION, given.INPUT, given.years("1970+"), given.EXCLUDE, given.ages("60+"))
+    frame = Frame(
+        "Scenarios", "What-ifs on the deaths curve and long-term rates, beside the best estimate, with their cost."
+    )
+    frame.assume(
+        "Data", given.SEX, given.POPULATION, given.INPUT, given.years("1970+"), given.EXCLUDE, given.ages("60+")
+    )
     models = tuple(name for name in named_models.entries() if name != "longterm")
-    frame.assume("Best estimate", given.choice("model", "Model", "lc", models, "The forecast that the scenarios are measured from."))
+    frame.assume(
+        "Best estimate",
+        given.choice("model", "Model", "lc", models, "The forecast that the scenarios are measured from."),
+    )
     explanations = (
         "A statistic, a year, and stop, reverse or a factor. M is the commonest age at death.",
         "This one doubles M's trend. The others are UB (oldest age), DoI (inequality), dM and all.",
     )
     frame.assume(
         "Deaths curve",
-        *(given.text(f"scenario_{n}", f"What-if {n}", *each) for n, each in enumerate(zip(_WHAT_IFS, explanations, strict=True), 1)),
+        *(
+            given.text(f"scenario_{n}", f"What-if {n}", *each)
+            for n, each in enumerate(zip(_WHAT_IFS, explanations, strict=True), 1)
+        ),
     )
     frame.assume(
         "Long-term rates",
@@ -34,7 +44,13 @@ def build(host: str) -> bytes:
     scenarios = {
         "best_estimate": ('"Best estimate ("&model&")"', frame.options("_best", shared, "model")),
         "curve": ('"Curve: trends go on"', curve),
-        **{f"scenario_{n}": (f'"Curve: "&scenario_{n}', frame.options(f"_what_if_{n}", curve, f"scenario=scenario_{n}")) for n in (1, 2)},
+        **{
+            f"scenario_{n}": (
+                f'"Curve: "&scenario_{n}',
+                frame.options(f"_what_if_{n}", curve, f"scenario=scenario_{n}"),
+            )
+            for n in (1, 2)
+        },
         **{
             f"{level}_rate": (
                 f'"Long term "&ROUND(100*{level}_rate,2)&"%"',
@@ -44,8 +60,14 @@ def build(host: str) -> bytes:
         },
     }
 
-    sheet = frame.page("Liabilities", "The effect on liabilities", "Cohort annuities due in the first forecast year, for each group of the portfolio.")
-    fans = frame.page("Life expectancy", "Period life expectancy under each scenario", "At the chosen age: observed, then forecast.")
+    sheet = frame.page(
+        "Liabilities",
+        "The effect on liabilities",
+        "Cohort annuities due in the first forecast year, for each group of the portfolio.",
+    )
+    fans = frame.page(
+        "Life expectancy", "Period life expectancy under each scenario", "At the chosen age: observed, then forecast."
+    )
     heads = ["Scenario", "Liability", "Change", "Curve held from", *(f"Annuity, group {n}" for n in range(1, 5))]
     sheet.set_row(TOP, 32)
     sheet.write_row(TOP, 0, heads, frame.look("head", text_wrap=True))
@@ -54,7 +76,7 @@ def build(host: str) -> bytes:
     sheet.set_column(1, 7, 12)
     frame.portfolio(sheet, 9)
     ages, amounts = (f"${letter}${_FIRST}:${letter}${_FIRST + 3}" for letter in "JK")
-    lines = []
+    lines: list[charts.Series] = []
     for index, (name, (label, options)) in enumerate(scenarios.items()):
         row, longest = TOP + 1 + index, f"121-MIN({ages})"
         rates, summary = (f'MORT_FORECAST(data,{longest},"{output}",{options})' for output in ("mx", "summary"))
@@ -73,8 +95,17 @@ def build(host: str) -> bytes:
         frame.table(fans, 3 * index + 1, f"INDEX({fan},0,2)", FAN[1:2], width=9)
         lines.insert(0, charts.line([sheet.name, row, 0], table, 1, charts.COLOURS[index]))
         if index:
-            title = {"curve": "if the curve's trends go on", "low_rate": "at the low long-term rate", "high_rate": "at the high long-term rate"}
-            frame.headline(f"change_{name}", f"Change {title.get(name, f'under what-if {name[-1]}')}", f"Liabilities!$C${row + 1}", cells[2][1])
+            title = {
+                "curve": "if the curve's trends go on",
+                "low_rate": "at the low long-term rate",
+                "high_rate": "at the high long-term rate",
+            }
+            frame.headline(
+                f"change_{name}",
+                f"Change {title.get(name, f'under what-if {name[-1]}')}",
+                f"Liabilities!$C${row + 1}",
+                cells[2][1],
+            )
         else:
             frame.headline("best_estimate", "Best-estimate liability", f"Liabilities!$B${_FIRST}", "#,##0")
     sheet.set_column(4, 7, 12, frame.look(num_format="0.000"))
@@ -89,5 +120,8 @@ def build(host: str) -> bytes:
     steps = ["On Assumptions, choose the best estimate's model, two what-ifs, two long-term rates and the portfolio."]
     steps += ["Read Results. A what-if's own effect is its difference from the curve whose trends go on."]
     recorded = {"Best estimate": "_best", "What-if 1": "_what_if_1", "Low long-term rate": "_low"}
-    summaries = {title: f'MORT_FORECAST(data,121-MIN(age_1,age_2,age_3,age_4),"summary",{each})' for title, each in recorded.items()}
+    summaries = {
+        title: f'MORT_FORECAST(data,121-MIN(age_1,age_2,age_3,age_4),"summary",{each})'
+        for title, each in recorded.items()
+    }
     return frame.finish(steps, summaries, usa("1970-2022"), USA)
