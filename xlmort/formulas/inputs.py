@@ -32,7 +32,9 @@ READING_OPTIONS = (
         None,
         "In a select table, the age at issue whose select and then ultimate rates are used.",
     ),
-    Option("per", kinds.number(0), None, "What the rates are per, such as 1000. Default: as labelled, or else 1."),
+    Option(
+        "per", kinds.whole(1, 10**6), None, "What the rates are per, such as 1000. Default: as labelled, or else 1."
+    ),
 )
 DATA_OPTIONS = (INPUT, SEX, POPULATION, AGES, YEARS, *READING_OPTIONS)
 

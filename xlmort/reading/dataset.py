@@ -256,7 +256,7 @@ def _without_empty_top(surface: Surface) -> Surface:
 
 def _unit(surface: Surface) -> float:
     """The last printed digit, as a probability."""
-    values = surface.values[np.isfinite(surface.values)]
+    values = surface.values[np.abs(surface.values) < 1e15]
     whole = values.max(initial=1e-300) if surface.measure == "lx" else values.sum() if surface.measure == "dx" else 1.0
     digits = next((n for n in range(8) if np.allclose(values, values.round(n), rtol=1e-12, atol=0)), 15)
     return 10.0**-digits / (whole or 1.0)

@@ -23,6 +23,8 @@ def narrowed(
     if issue_age is not None:
         dataset = replace(dataset, measures={m: _at_issue(r, issue_age) for m, r in dataset.measures.items()})
     if per is not None:
+        if not per >= 1:
+            raise XlmortError(f"per cannot be {per}; give what the rates are per, such as 1000.")
         rates = {m: r for m, r in dataset.measures.items() if m in (*RATES, UNNAMED)}
         if not rates:
             raise XlmortError("per= is the scale of rates, and the data holds none; leave the option out.")

@@ -41,7 +41,7 @@ class Translation:
         for before, after in pairwise(nodes):
             if _is_operand(before) and _is_operand(after):
                 raise Unsupported("intersects ranges or calls a LAMBDA")
-        return tuple(self._node(node, depth) for node in nodes)
+        return _with_ranges_enclosed([self._node(node, depth) for node in nodes])
 
     def _node(self, node: Node, depth: int) -> Node:
         if isinstance(node, Atom):
@@ -120,6 +120,18 @@ class Translation:
         self.anchors.add(anchor)
         area = self.extent(anchor)
         return Atom(on_sheet(anchor[0], area.text(absolute=True)), "spill") if area else Atom("#REF!")
+
+
+def _with_ranges_enclosed(nodes: list[Node]) -> Expression:
+    """The engine gives #REF! for A1:INDEX(...) as an operand, but not for INDEX(A1:INDEX(...),0,0)."""
+    enclosed: list[Node] = []
+    while nodes:
+        node = nodes.pop(0)
+        if isinstance(node, Atom) and node.text == ":" and enclosed and nodes:
+            whole = (Atom("0"),)
+            node = Group("INDEX", ((enclosed.pop(), node, nodes.pop(0)), whole, whole))
+        enclosed.append(node)
+    return tuple(enclosed)
 
 
 def _is_operand(node: Node) -> bool:

@@ -12,7 +12,7 @@ from xlmort.formulas import cache, inputs, kinds, results
 from xlmort.formulas.declaration import OPTIONS, OUTPUT, Argument, Call, Formula, Output, Request
 from xlmort.formulas.kinds import Kind
 from xlmort.formulas.options import Option
-from xlmort.formulas.projection import data_key
+from xlmort.formulas.projection import EXCLUDE, data_key
 from xlmort.models.laws import LAWS, Law, LawFit, MortalityLaw, Schedule, rank_laws
 from xlmort.models.laws.experience import Experience
 from xlmort.models.laws.law import CURVES
@@ -117,6 +117,12 @@ def _stated(request: Request) -> tuple[Schedule, Span] | None:
 def _population(request: Request, ages: Span | None) -> Population:
     options = request.options
     population = inputs.population(request, ages=ages, only_year=options["year"])
+    if (excluded := np.isin(population.years, options["exclude"] or ())).any():
+        if excluded.all():
+            raise XlmortError(
+                f"exclude leaves none of the years {spans(population.years)}; choose others, or say exclude=none."
+            )
+        population = population.take(slice(None), ~excluded)
     if options["year"] is not None:
         return only_year(population, options["year"])
     if len(population.years) > 1 and options["years"] is None:
@@ -324,6 +330,7 @@ FORMULAS = (
             replace(inputs.AGES, help="The ages to fit. Default: all."),
             Option("year", kinds.YEAR, None, "The year to fit."),
             replace(inputs.YEARS, help="Years whose deaths and exposures are pooled."),
+            replace(EXCLUDE, help="Years to leave out of that pool."),
             Option(
                 "predict",
                 kinds.AGES,

@@ -59,7 +59,9 @@ PATHS = whole(
     "paths", "Simulated paths", 1000, (100, limits.PATHS), "More paths give steadier quantiles, and take longer."
 )
 SEED = whole("seed", "Seed", 1, (0, 2**31 - 1), "The same seed gives the same paths.")
-FURTHER = text("further_options", "Further options", None, "Any others, as in jump_off=fitted; see MORT_HELP.")
+FURTHER = text(
+    "further_options", "Further options", None, "Any others, as name=value; name=value. MORT_HELP lists them."
+)
 
 
 def years(value: str) -> Input:

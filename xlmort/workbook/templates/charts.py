@@ -7,7 +7,7 @@ from typing import Any
 from xlmort.workbook.templates.style import BLUE, NAVY, ORANGE
 
 COLOURS = (NAVY, ORANGE, "#548235", "#7030A0", "#BF9000", "#2E9BB5", "#7F7F7F")
-WIDTH, HEIGHT = 560, 330
+WIDTH, HEIGHT = 510, 380
 _ROWS = 700
 
 
@@ -43,7 +43,7 @@ def line(name: Any, table: Table, offset: int, colour: str = NAVY, **style: Any)
 
 
 def dots(name: Any, table: Table, offset: int, colour: str = ORANGE) -> Series:
-    marker = {"type": "circle", "size": 4, "fill": {"color": colour}, "border": {"color": colour}}
+    marker = {"type": "circle", "size": 3, "fill": {"color": colour}, "border": {"color": colour}}
     return line(name, table, offset) | {"line": {"none": True}, "marker": marker}
 
 
@@ -73,10 +73,11 @@ def scatter(book: Any, title: str, series: Sequence[Series], x: str, y: str, **y
     return _dressed(chart, title, series, {"name": x}, {"name": y, "num_format": "0"} | y_axis)
 
 
-def columns(book: Any, title: str, table: Table, offset: int, rows: int, y: str, number_format: str) -> Any:
+def columns(book: Any, title: str, table: Table, offset: int, rows: int, y: str, y_axis: dict[str, Any]) -> Any:
+    number_format = y_axis["num_format"]
     series = {"name": y, "categories": table.values(0, rows), "values": table.values(offset, rows), "gap": 60}
     series |= {
         "fill": {"color": BLUE},
         "data_labels": {"value": True, "num_format": number_format, "font": {"size": 9}},
     }
-    return _dressed(book.add_chart({"type": "column"}), title, [series], {}, {"name": y, "num_format": number_format})
+    return _dressed(book.add_chart({"type": "column"}), title, [series], {}, {"name": y} | y_axis)

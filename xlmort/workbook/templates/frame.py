@@ -41,8 +41,8 @@ class Frame(Styled):
         super().__init__(title)
         self._guide = self.sheet("How to use", title, (18, 112), purpose)
         note = "Change the yellow cells; everything else follows. A name can be set from a batch's table of runs."
-        self._assumptions = self.sheet("Assumptions", "Assumptions", (30, 20, 17, 76), note)
-        self._results = self.sheet("Results", title, (52, 14, 12, 78), purpose)
+        self._assumptions = self.sheet("Assumptions", "Assumptions", (26, 20, 23, 80), note)
+        self._results = self.sheet("Results", title, (48, 14, 12, 70), purpose)
         self._assumptions.set_tab_color(ORANGE)
         self._results.set_tab_color(NAVY)
         self._assumptions.freeze_panes(2, 0)
@@ -99,7 +99,7 @@ class Frame(Styled):
         sheet.repeat_rows(TOP)
         filled = {"type": "no_blanks", "format": self.book.add_format({"bg_color": PALE})}
         sheet.conditional_format(TOP, 0, TOP, 700, filled)
-        sheet.print_area(0, 0, *((160, LAST_COLUMN - 1) if is_wide else (LAST_ROW - 1, 25)))
+        sheet.print_area(0, 0, 160, LAST_COLUMN - 1)
         self._contents.append((name, title + "."))
         return sheet
 
@@ -117,6 +117,8 @@ class Frame(Styled):
         elif label:
             sheet.write(TOP - 1, column, label, self.look(bold=True, font_color=NAVY, align="left"))
         self._tables.append(Table(sheet.name, TOP, column))
+        if formats != ["0"]:
+            self._print_to(sheet, column + len(formats))
         return self._tables[-1]
 
     def columns(self, sheet: Any, columns: dict[str, tuple[str, str]], width: float = 14) -> None:
@@ -128,10 +130,17 @@ class Frame(Styled):
             sheet.write(TOP, column, heading, self.look("head", text_wrap=True))
             self.formula(sheet, TOP + 1, column, formula, look)
             self._tables.append(Table(sheet.name, TOP + 1, column))
+        self._print_to(sheet, len(columns))
+
+    def _print_to(self, sheet: Any, columns: int) -> None:
+        """Whole columns, since a table's length follows the inputs; at least as many as the title needs."""
+        sheet.print_area(0, 0, LAST_ROW - 1, max(columns, 8) - 1)
+        sheet.set_portrait() if columns < 12 else sheet.set_landscape()
 
     def portfolio(self, sheet: Any, column: int) -> None:
         """The portfolio's inputs as a table."""
         sheet.set_column(column, column + 1, 11)
+        self._print_to(sheet, column + 2)
         sheet.write(TOP - 1, column, "Portfolio", self.look(bold=True, font_color=NAVY))
         for offset, (name, number_format) in enumerate({"age": "0", "amount": "#,##0"}.items()):
             sheet.write(TOP, column + offset, name, self.look("head"))
@@ -175,8 +184,8 @@ class Frame(Styled):
     def chart(self, title: str, series: Sequence[charts.Series], x: str, y: str, **y_axis: Any) -> None:
         self._charts.append(charts.scatter(self.book, title, series, x, y, **y_axis))
 
-    def bars(self, title: str, table: Table, offset: int, rows: int, y: str, number_format: str) -> None:
-        self._charts.append(charts.columns(self.book, title, table, offset, rows, y, number_format))
+    def bars(self, title: str, table: Table, offset: int, rows: int, y: str, **y_axis: Any) -> None:
+        self._charts.append(charts.columns(self.book, title, table, offset, rows, y, y_axis))
 
     def check(self, label: str, condition: str, remedy: str, otherwise: str = "FAIL") -> None:
         self._checks.append((label, condition, remedy, otherwise))
@@ -211,9 +220,8 @@ class Frame(Styled):
         self.colour_verdicts(sheet, f"B{top - 1}")
         for index, chart in enumerate(self._charts):
             offsets = {"x_offset": 2 + (charts.WIDTH + 6) * (index % 2), "object_position": 2}
-            sheet.insert_chart(top + 17 * (index // 2), 0, chart, offsets)
-        sheet.set_column(3, 3, 82)
-        sheet.print_area(0, 0, top + 17 * ((len(self._charts) + 1) // 2), 3)
+            sheet.insert_chart(top + 20 * (index // 2), 0, chart, offsets)
+        sheet.print_area(0, 0, top + 20 * ((len(self._charts) + 1) // 2), 3)
         sheet.fit_to_pages(1, 1)
 
     def _write_checks(self, sheet: Any) -> None:
@@ -297,6 +305,7 @@ class Frame(Styled):
         for row, (name, formula) in enumerate(self._working, top):
             sheet.write(row, 0, name)
             self.formula(sheet, row, 1, formula)
+            sheet.set_row(row, 15 if "&" not in formula else 46)
             self.name(name, sheet, row, 1)
 
     def _write_data(self, data: Rows) -> None:

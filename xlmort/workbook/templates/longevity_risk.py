@@ -87,7 +87,10 @@ def build(host: str) -> bytes:
     )
     frame.portfolio(sheet, 0)
     lives = f"$A${TOP + 1}:$B${TOP + 5}"
-    amounts = ("@", "[<10]0.0000;[<3000]0;#,##0")
+    amounts = ("@", "General")
+    for test, number_format in (("ABS(E6)>3000", "#,##0"), ("E6<>INT(E6)", "0.000")):  # money, then ratios
+        rule = {"type": "formula", "criteria": test, "stop_if_true": True}
+        sheet.conditional_format("E6:H40", rule | {"format": frame.book.add_format({"num_format": number_format})})
     capital = frame.table(sheet, 3, f'TRENDRISK(data,"scr",{risk},{lives})', amounts, "One-year capital, today", 25)
     hedge = frame.table(
         sheet, 6, f'TRENDRISK(data,"hedge",{risk}&"; horizon="&hedge_term,{lives})', amounts, "Value hedge", 25

@@ -88,7 +88,9 @@ def build(host: str) -> bytes:
         f"MAX({ends})",
         note="The spread is a measure of model risk.",
     )
-    frame.bars("Mean absolute error in the back-test", scores, 2, len(models), "Lower is better", "0.00")
+    frame.bars(
+        "Mean absolute error in the back-test", scores, 2, len(models), "Lower is better", num_format="0.000", min=0
+    )
     frame.chart("Period life expectancy at the chosen age", lines, "Year", "Years")
 
     frame.check(

@@ -5,7 +5,7 @@ from xlmort.workbook.templates import assumptions as given
 from xlmort.workbook.templates import charts
 from xlmort.workbook.templates.frame import FAN, TOP, USA, Frame, lookup, usa
 
-_WHAT_IFS = ("M 2035 stop", "M 2030 2")
+_WHAT_IFS = ("all 2030 stop", "M UB 2030 x1.5")
 _FIRST = TOP + 2
 
 
@@ -22,8 +22,8 @@ def build(host: str) -> bytes:
         given.choice("model", "Model", "lc", models, "The forecast that the scenarios are measured from."),
     )
     explanations = (
-        "A statistic, a year, and stop, reverse or a factor. M is the commonest age at death.",
-        "This one doubles M's trend. The others are UB (oldest age), DoI (inequality), dM and all.",
+        "Statistics, a year, and stop, reverse or a factor on their trends from that year.",
+        "M is the commonest age at death, UB the oldest, DoI inequality, dM the peak's height.",
     )
     frame.assume(
         "Deaths curve",
@@ -73,7 +73,7 @@ def build(host: str) -> bytes:
     sheet.write_row(TOP, 0, heads, frame.look("head", text_wrap=True))
     sheet.write(TOP, 0, heads[0], frame.look("head", align="left"))
     sheet.set_column(0, 0, 28)
-    sheet.set_column(1, 7, 12)
+    sheet.set_column(1, 7, 14)
     frame.portfolio(sheet, 9)
     ages, amounts = (f"${letter}${_FIRST}:${letter}${_FIRST + 3}" for letter in "JK")
     lines: list[charts.Series] = []
@@ -88,7 +88,9 @@ def build(host: str) -> bytes:
             (f"TRANSPOSE(MORT_ANNUITY({rates},{ages},interest))", "0.000"),
         ]
         for column, (formula, number_format) in enumerate(cells):
-            frame.formula(sheet, row, column, formula, frame.look(num_format=number_format))
+            frame.formula(
+                sheet, row, column, formula, frame.look(num_format=number_format, align="right" if column else "left")
+            )
         frame.watch(charts.Table(sheet.name, row, 4))
         fan = f'MORT_FORECAST(data,horizon,"fan",{options}&"; history=true; paths=2; age="&age)'
         table = frame.table(fans, 3 * index, f"INDEX({fan},0,1)", FAN[:1], f"=Liabilities!$A${row + 1}", 9)
@@ -110,11 +112,23 @@ def build(host: str) -> bytes:
             frame.headline("best_estimate", "Best-estimate liability", f"Liabilities!$B${_FIRST}", "#,##0")
     sheet.set_column(4, 7, 12, frame.look(num_format="0.000"))
     frame.chart("Period life expectancy at the chosen age", lines, "Year", "Years")
-    frame.bars("Change in the liability", charts.Table(sheet.name, TOP + 1, 0), 2, 5, "From the best estimate", "0.0%")
+    frame.bars(
+        "Change in the liability",
+        charts.Table(sheet.name, TOP + 1, 0),
+        2,
+        5,
+        "From the best estimate",
+        num_format="0.0%",
+    )
 
     held = f"Liabilities!$D${_FIRST}:$D${_FIRST + 5}"
     remedy = "From the year shown on Liabilities no curve fits the trends, and the last is held."
-    frame.check("Every deaths curve is possible to the end", f"COUNT({held})=0", remedy, "REVIEW")
+    frame.check(
+        "Every deaths curve is possible up to the horizon",
+        f"OR(COUNT({held})=0,MIN({held})>MAX({table}))",
+        remedy,
+        "REVIEW",
+    )
     ordered = "(high_rate-low_rate)*(change_high_rate-change_low_rate)>=0"
     frame.check("A higher long-term rate costs more", ordered, "Report it as a defect.")
     steps = ["On Assumptions, choose the best estimate's model, two what-ifs, two long-term rates and the portfolio."]
