@@ -1,0 +1,26 @@
+"""`python -m scripts.regenerate`: renew every file that is derived from the registry or from the templates."""
+
+from pathlib import Path
+
+from xlmort.excel import wrappers
+from xlmort.formulas import reference
+from xlmort.workbook import templates
+
+ROOT = Path(__file__).parents[1]
+# Each template with other assumptions than its own.
+EXAMPLES = {
+    "life-table": {"sex": "female", "law": "beard_makeham", "interest": 0.03},
+    "projection": {"sex": "female", "model": "m7", "ages": "55-95"},
+    "life-expectancy": {"age": 65, "table_year": 2040},
+    "longevity-risk": {"sex": "female", "hedge_term": 10},
+    "scenarios": {"sex": "female", "model": "ensemble"},
+    "model-comparison": {"sex": "female", "window": "expanding"},
+}
+
+if __name__ == "__main__":
+    (ROOT / "docs/formulas.md").write_bytes(reference.markdown().encode())
+    (ROOT / "vba/XlmortFormulas.bas").write_bytes(wrappers.source().encode())
+    for name, inputs in EXAMPLES.items():
+        failures = templates.new(name, ROOT / f"templates/{name}.xlsx")
+        failures += templates.new(name, ROOT / f"workbooks/{name}-example.xlsx", inputs=inputs)
+        assert not failures, failures
