@@ -1,6 +1,6 @@
 """The 20-20-1 back-test on ex, 1960-2016, ages 0-95, averaged over populations and both sexes.
 
-`python -m validation.league [MODEL ...]` prints a row for each model (default: all, which takes a quarter of an hour).
+`python -m validation.league [MODEL ...]` prints a row for each model (default: all, which takes about half an hour).
 """
 
 import sys

@@ -68,7 +68,7 @@ class LeeCarter(Model["LeeCarterFit"]):
         except bilinear.NotConverged as failure:
             raise XlmortError(
                 f"The Lee-Carter fit did not converge, least of all at age {window.ages[failure.row]}; "
-                "leave out the sparsest ages with ages=, or pool the ages into groups."
+                "leave out the sparsest ages with ages=, pool the ages into groups, or say method=svd."
             ) from None
 
     def _adjusted(self, window: Window, terms: Bilinear) -> Bilinear:
