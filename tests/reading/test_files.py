@@ -46,8 +46,15 @@ def test_workbook_formats(tmp_path, kind):
     book = openpyxl.Workbook()
     for row in [("age", "qx"), *zip(range(97, 101), QX, strict=True)]:
         book.active.append(row)
+    for name, cell in (("formula", "=1/0"), ("constant", "#N/A")):
+        book.copy_worksheet(book.active).title = name
+        book[name]["B3"] = cell
     book.save(tmp_path / "q.xlsx")
-    assert values(libreoffice(tmp_path / "q.xlsx", kind, tmp_path)) == QX
+    saved = libreoffice(tmp_path / "q.xlsx", kind, tmp_path)
+    assert values(f"{saved}#Sheet") == QX
+    for name in ("formula", "constant"):
+        with pytest.raises(XlmortError, match=r"age 98 .* is the error #"):
+            values(f"{saved}#{name}")
 
 
 def test_several_sheets_are_listed(tmp_path):

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, takewhile
 
 from xlmort.reading import labels, phrases, vocabulary
 from xlmort.reading.cells import Cell, Rows, is_blank
@@ -35,10 +35,13 @@ def find(rows: Rows) -> list[Anchor]:
             return _side_by_side(top, index, columns)
         if (column := _ages_across(top, index)) is not None:
             return [Anchor("across", column, index, everything)]
+        if (column := _spelt_out_ages(top, index)) is not None:
+            return [Anchor("age", column, index, everything)]
         for column, cell in enumerate(row):
             if type(cell) is str and labels.key(cell) == "year" and any(map(labels.year, _below(top, index, column))):
                 below = range(index + 1, min(index + 4, len(top)))
-                if not any(_heads_ages(top, lower, other) for lower in below for other in everything):
+                has_ages = any(_heads_ages(top, lower, other) for lower in below for other in everything)
+                if not has_ages and all(_ages_across(top, lower) is None for lower in below):
                     return [Anchor("year", column, index, everything)]
         if index + 1 < len(top) and all(
             sum(map(is_numeric, near)) > 2 and labels.age(near[0]) for near in top[index : index + 2]
@@ -69,12 +72,30 @@ def _heads_ages(rows: Rows, row: int, column: int) -> bool:
     cell = rows[row][column]
     if type(cell) is not str or not names_ages(cell) or labels.is_total(cell):
         return False
-    if labels.key(cell) != "age" and _filled(rows[row]) < 2:  # a title that mentions age
+    lower_heads = takewhile(lambda cell: not is_numeric(cell), _below(rows, row, column))
+    if labels.key(cell) != "age" and (_filled(rows[row]) < 2 or any(map(_is_symbol, lower_heads))):
+        return False  # a title, or part of a measure's name, that mentions age
+    if any(_ages_across(rows, lower) == column - 1 for lower in range(row + 1, min(row + 3, len(rows)))):
         return False
     below = [cell for cell in _below(rows, row, column) if labels.age(cell) or labels.year(cell) or names_ages(cell)]
     # A metadata line such as "Axis: Age" has a number under it too, but not a run of them beside other numbers.
     in_metadata = column > 0 and str(rows[row][column - 1]).rstrip().endswith(":")
     return any(map(labels.age, below)) and not in_metadata and _ages_across(rows, row) != column
+
+
+def _is_symbol(cell: Cell) -> bool:
+    return type(cell) is str and len(cell) < 8 and "symbol" in phrases.of_header(cell)
+
+
+def _spelt_out_ages(rows: Rows, row: int) -> int | None:
+    """In a header with other keys, the column whose labels say themselves that they are ages, as `1-4 years` does."""
+    if not all(type(cell) is str for cell in rows[row]) or not any(map(labels.key, rows[row])):
+        return None
+    for column in range(len(rows[row])):
+        cells = _below(rows, row, column)
+        if cells and all(labels.age(cell) and re.search("year|jahr|an|jaar", labels.words(cell)) for cell in cells):
+            return column
+    return None
 
 
 def _ages_across(rows: Rows, row: int) -> int | None:
@@ -100,7 +121,7 @@ def _side_by_side(rows: Rows, row: int, columns: list[int]) -> list[Anchor]:
 
     def rank(column: int) -> tuple[bool, bool, int]:
         text = labels.words(head[column])
-        is_aside = re.search(rf"^x$|\b(code|id|span|width|end|to)\b|{vocabulary.ATTAINED_AGE}", text)
+        is_aside = re.search(rf"^x$|\b(code|id|span|width|interval \(n|end|to)\b|{vocabulary.ATTAINED_AGE}", text)
         return bool(is_aside), not any(isinstance(cell, str) for cell in _below(rows, row, column)), column
 
     name = labels.words(head[min(columns, key=rank)])

@@ -11,10 +11,9 @@ from xlmort.reading.anchors import Anchor, names_ages
 from xlmort.reading.cells import Block, Cell, is_blank, text_of
 from xlmort.reading.numbers import is_missing, is_numeric, parse
 from xlmort.reading.phrases import OTHER, UNNAMED, Tags
-from xlmort.reading.records import RATES
+from xlmort.reading.records import PARTS, RATES
 from xlmort.reading.sections import unreadable
 
-PARTS = " / "
 ULTIMATE = -1
 _PARSERS: dict[str, Callable[[Cell], object]] = {"year": labels.year, "age": labels.age, "duration": labels.duration}
 
@@ -40,28 +39,36 @@ def classify(block: Block, anchor: Anchor, header: list[int], cells: Sequence[Se
     if anchor.kind != "across":
         found.keys[anchor.kind] = anchor.column
     others = [column for column in anchor.span if column not in found.keys.values()]
-    for column in others:
+    # A column that its header names goes before one that only looks the part.
+    for column in sorted(others, key=lambda column: not any(labels.key(block.rows[row][column]) for row in header)):
         heads = [block.rows[row][column] for row in header]
         is_stub = anchor.kind == "across" and column <= anchor.column
-        role = _role(heads, cells[column], is_stub)
+        role = _role(heads, cells[column], is_stub, column < anchor.column)
         if role == "values":
             found.values[column] = {}
         elif role and role != "extra" and role not in found.keys:
             found.keys[role] = column
         elif role:
             found.extras.append(column)
+    found.values = dict(sorted(found.values.items()))
     _read_headers(block, anchor, header, found)
     _read_corner(block, anchor, header, found)
     _settle_symbols(found, cells)
     _keep_to_the_axis(block, anchor, header, found)
+    _set_codes_aside(anchor, found)
+    found.extras.sort()
     return found
 
 
-def _role(heads: list[Cell], cells: Sequence[Cell], is_stub: bool) -> str | None:
+def _role(heads: list[Cell], cells: Sequence[Cell], is_stub: bool, is_before_ages: bool) -> str | None:
     """A key's name, `extra`, `values`, or None for a column with nothing in it."""
     key = next(filter(None, map(labels.key, reversed(heads))), None)
     is_measure = any(phrases.of_header(head).get("measure") for head in heads if labels.key(head) is None)
     has_numbers = any(map(is_numeric, cells))
+    if key == "year" and has_numbers and all(map(labels.year, set(cells))):
+        return key
+    if has_numbers and not is_measure and not key and (role := _numeric_labels(heads, cells, is_before_ages)):
+        return role
     if not is_stub and has_numbers and (is_measure or not key or any(map(labels.age, heads))):
         return "values"
     distinct = [cell for cell in dict.fromkeys(cells) if not is_blank(cell)]
@@ -78,13 +85,28 @@ def _role(heads: list[Cell], cells: Sequence[Cell], is_stub: bool) -> str | None
         return "year"
     if key == "year" and labels.words(heads[-1]) != "year":
         key = None
+    if key == "sex" and all(map(is_numeric, distinct)):  # offices differ on which sex is 1
+        return "extra"
     if key in ("year", "sex", "population", "duration") and not (is_stub and any(map(_names_measure, distinct))):
         return key
     if has_numbers and not is_stub:
         return "extra" if key else "values"
-    if all(map(labels.sex, distinct)):
+    if all(map(labels.sex, distinct)) and not all(map(labels.is_total, distinct)):
         return "sex"
     return "measure" if any(map(_names_measure, distinct[:100])) else "extra"
+
+
+def _numeric_labels(heads: list[Cell], cells: Sequence[Cell], is_before_ages: bool) -> str | None:
+    """The role of a column whose numbers are labels: years, or percentiles among words such as `median`."""
+    distinct = set(cells)
+    if 3 * len(distinct) > len(cells) or any(labels.year(head) or labels.sex(head) for head in heads):
+        return None
+    filled, text = [cell for cell in distinct if not is_missing(cell)], " ".join(map(labels.words, heads)).strip()
+    is_dated = re.search(rf"\b({vocabulary.YEAR_WORDS})\b", text) or (is_before_ages and not text)
+    if is_dated and all(map(labels.year, filled)) and not re.search(vocabulary.BIRTH, text):
+        return "year"
+    worded = [cell for cell in filled if not is_numeric(cell) and labels.words(cell)[:1].isalpha()]
+    return "extra" if len(filled) < 10 and 10 * sum(map(cells.count, worded)) >= len(cells) else None
 
 
 def _names_measure(cell: Cell) -> bool:
@@ -97,12 +119,15 @@ def _read_headers(block: Block, anchor: Anchor, header: list[int], found: Column
     for position, row in enumerate(header):
         stub = next(filter(None, map(labels.key, block.rows[row][anchor.span.start : anchor.column + 1])), None)
         lower = [tuple(block.rows[below][column] for below in header[position + 1 :]) for column in columns]
+        spanish = labels.spanish_sexes(block.rows[row], anchor.name == "edad")
         for column, cell in zip(columns, _spread(block.rows[row], anchor, columns, lower), strict=True):
             if not is_blank(cell):
                 names[column].append(text_of(cell))
-                tags, own = found.values[column], _tags(cell, anchor, row, stub)
+                tags, own = found.values[column], _tags(spanish.get(cell, cell), anchor, row, stub)
                 is_unit = own.get("measure") == UNNAMED and tags.get("measure") in RATES  # "rate" under "qx"
-                tags |= own | {"measure": tags["measure"]} if is_unit else own
+                kept = {"measure": tags["measure"]} if is_unit else {}
+                kept |= {"sex": tags["sex"]} if own.get("sex") == "total" and tags.get("sex") else {}  # a sum within it
+                tags |= own | kept
     for column, parts in names.items():
         found.values[column]["name"] = PARTS.join(parts) or f"column {block.left + column + 1}"
     mentions = {tags.get("mention") for tags in found.values.values() if tags.get("measure") != OTHER} - {None}
@@ -116,7 +141,8 @@ def _read_headers(block: Block, anchor: Anchor, header: list[int], found: Column
         {tags.get("sex") for tags in timed}
     ):
         timed = []  # the numbers count the columns
-    for tags in found.values.values() if not timed else ():
+    is_select = anchor.name in ("issue age", "attained age") and len(columns) == 1
+    for tags in found.values.values() if not timed and not is_select else ():
         tags.pop("duration", None)
 
 
@@ -149,7 +175,8 @@ def _spread(row: list[Cell], anchor: Anchor, columns: list[int], lower: list[tup
 def _tags(cell: Cell, anchor: Anchor, row: int, stub: str | None) -> Tags:
     if anchor.kind == "across":
         if row == anchor.row:
-            return {"age": age} if (age := labels.age(cell)) else {}
+            named = {name: tag for name, tag in phrases.of_header(cell).items() if name in ("measure", "sex", "per")}
+            return named | {"age": age} if (age := labels.age(cell)) else {}
         if stub == "population":
             return {"population": text_of(cell)}
     elif anchor.kind == "age":
@@ -203,6 +230,9 @@ def _settle_symbols(found: Columns, cells: Sequence[Sequence[Cell]]) -> None:
     for tags in found.values.values() if "exposure" in measures and "deaths" not in measures else ():
         if tags.get("measure") == "dx" and ("lx" not in measures or "D" in tags.get("symbol", "")):
             tags["measure"] = "deaths"
+    for tags in found.values.values() if measures - {None, OTHER} == {"deaths", "Lx"} else ():
+        if tags.get("measure") == "Lx" and "symbol" not in tags:  # person-years lived, with no life table around them
+            tags["measure"] = "exposure"
 
 
 def _are_codes(cells: Sequence[Cell]) -> bool:
@@ -233,8 +263,16 @@ def _keep_to_the_axis(block: Block, anchor: Anchor, header: list[int], found: Co
                 found.extras.append(column)
             else:
                 found.left_out.append(tags["name"])
+
+
+def _set_codes_aside(anchor: Anchor, found: Columns) -> None:
+    """Numbers under an unknown header are labels if they stand before the ages, or beside a column headed `value`."""
     unnamed = [column for column, tags in found.values.items() if not tags.keys() - {"name", "mention"}]
-    if len(unnamed) < len(found.values) or any(column > anchor.column for column in unnamed):
-        for column in [column for column in unnamed if column < anchor.column]:
+    plain = [column for column in unnamed if re.fullmatch(vocabulary.VALUE, labels.words(found.values[column]["name"]))]
+    plain = [column for column in plain if "numeric" in labels.words(found.values[column]["name"])] or plain
+    has_others = len(unnamed) < len(found.values) or any(column > anchor.column for column in unnamed)
+    for column in unnamed:
+        is_about_ages = names_ages(labels.spaced(found.values[column]["name"])) and len(unnamed) < len(found.values)
+        if column not in plain and (plain or is_about_ages or (has_others and column < anchor.column)):
             del found.values[column]
             found.extras.append(column)

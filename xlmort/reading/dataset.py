@@ -1,5 +1,6 @@
 """Dataset: everything that was read from a range, from which one population is chosen."""
 
+import re
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -8,15 +9,13 @@ import numpy as np
 
 from xlmort.errors import XlmortError, listing, quoted, spans, suggestion
 from xlmort.numerics.arrays import Floats, Ints
-from xlmort.reading.labels import OPEN
+from xlmort.reading import vocabulary
+from xlmort.reading.labels import OPEN, UNSTATED, words
 from xlmort.reading.phrases import UNNAMED
 from xlmort.reading.records import ABSENT, Records
-from xlmort.reading.repairs import repaired, suspicious_zeros
-from xlmort.tables.observed import crude_rates
+from xlmort.reading.repairs import repaired, suspicious_zeros, whole_periods
+from xlmort.reading.surface import Surface, agree, unit
 from xlmort.tables.population import MEASURES, Population, Span
-
-# Below this age a table that runs out of data ends there. From it on, the life table fills the gap.
-_FILLABLE = 90
 
 
 @dataclass(frozen=True)
@@ -36,25 +35,12 @@ class Choice:
 
 
 @dataclass(frozen=True, eq=False)
-class Surface:
-    """One measure of one sex and population, as read: shaped (ages, years). `labels` are `Population`'s fields."""
-
-    measure: str
-    values: Floats
-    ages: Ints
-    years: Ints | None
-    labels: dict[str, Any]
-
-    def to_population(self) -> Population:
-        return Population.of(self.measure, self.values, self.ages, self.years, **self.labels)
-
-
-@dataclass(frozen=True, eq=False)
 class Dataset:
     """Records by measure. `marks` come from a grid's corner.
 
     `others` are columns that are used only when chosen by name. Only a title names the measures `from_titles`, so
     `input=` may overrule it. `titled_year` is a period that a title mentions, which counts only if it is asked for.
+    With `by_birth` the years are years of birth.
     """
 
     measures: dict[str, Records]
@@ -63,6 +49,7 @@ class Dataset:
     others: Records | None = None
     from_titles: frozenset[str] = frozenset()
     titled_year: tuple[int, int] | None = None
+    by_birth: bool = False
 
     @cached_property
     def groups(self) -> list[tuple[str, str]]:
@@ -82,7 +69,7 @@ class Dataset:
         measures = self.measures | {"exposure": exposure}
         if UNNAMED in measures and (measures[UNNAMED].value > 2).any():
             measures["deaths"] = measures.pop(UNNAMED)
-        return Dataset(measures, other.marks | self.marks, self.notes + other.notes)
+        return Dataset(measures, other.marks | self.marks, self.notes + other.notes, by_birth=self.by_birth)
 
     def population(self, choice: Choice) -> Population:
         """The chosen part, checked."""
@@ -98,15 +85,14 @@ class Dataset:
             )
         first, *others = self.candidates(choice.input, wanted)
         surface = self._surface(first, choice)
-        for measure in others if first in ("mx", "qx") and _unit(surface) > 2e-5 else ():
+        for measure in others if first in ("mx", "qx") and unit(surface) > 2e-5 else ():
             try:
                 finer = self._surface(measure, choice)
-                is_better = measure in MEASURES and _unit(finer) < _unit(surface) / 2 and _agree(surface, finer)
+                is_better = measure in MEASURES and unit(finer) < unit(surface) / 2 and agree(surface, finer)
             except XlmortError:  # a fault in a column that is not needed
                 continue
             if is_better:
-                note = f"{first} is printed with too few digits, so {measure} is used."
-                return replace(finer, labels=finer.labels | {"notes": (*finer.labels["notes"], note)})
+                return finer.changed(f"{first} is printed with too few digits, so {measure} is used.")
         return surface
 
     def candidates(self, stated: str | None, wanted: tuple[str, ...] = MEASURES) -> list[str]:
@@ -122,6 +108,10 @@ class Dataset:
         if UNNAMED in held:
             names = list(dict.fromkeys(held[UNNAMED].column_name.tolist()))
             tagged = held[UNNAMED].year[0] != ABSENT or held[UNNAMED].sex[0] or len(names) == 1
+            if "exposure" in held:
+                raise XlmortError(
+                    f"Nothing says what {listing(names, 5)} beside the exposure holds; say input=deaths or input=mx."
+                )
             raise XlmortError(
                 "Nothing says whether the values are death rates or probabilities; "
                 "say input=mx or input=qx (or lx, dx), or name the measure in the header or corner cell."
@@ -152,7 +142,11 @@ class Dataset:
                     n for n in present if n.casefold() == wanted.casefold()
                 ]
                 if not match:
-                    remedy = suggestion(wanted, present) if kind == "population" else f"it has only {listing(present)}."
+                    remedy = (
+                        suggestion(wanted, present)
+                        if kind == "population"
+                        else f"it has only {listing(filter(None, present))}."
+                    )
                     raise XlmortError(f"The data has no {kind} {quoted(wanted)}; {remedy}")
                 records = records.where(column == match[0])
             elif wanted is not None and kind == "population":  # its name may head a column or a section
@@ -161,7 +155,8 @@ class Dataset:
         return records
 
     def _surface(self, measure: str, choice: Choice) -> Surface:
-        records = self.chosen(measure, choice)
+        notes = list(self.notes)
+        records = whole_periods(self.chosen(measure, choice), notes)
         if records.age[0] == ABSENT:
             raise XlmortError(f"{records.source.name} has no ages; add a column headed age.")
         first, length = self.titled_year or (0, 0)
@@ -182,7 +177,13 @@ class Dataset:
                 raise XlmortError(f"The data has the years {spans(years)}, not {asked}; choose among them.")
             # The years outside stay, empty, so that a span beyond the data is still refused.
             records = records.where((records.year >= years[inside][0]) & (records.year <= years[inside][-1]))
-        notes = list(self.notes)
+        if self.by_birth and dated:
+            if records.year.min() < records.year.max():
+                raise XlmortError(
+                    f"The years of {records.source.name} are said to be years of birth; take one cohort's table with "
+                    "year=, or select the table without its title if they are calendar years."
+                )
+            notes.append(f"The table is that of the cohort born in {records.year[0]}.")
         records = repaired(records, measure, notes)
         if choice.ages and measure not in ("lx", "dx"):
             outside = (records.age < choice.ages[0]) | (records.age > choice.ages[1])
@@ -199,20 +200,48 @@ class Dataset:
             "notes": tuple(notes),
         }
         if "exposure" in self.measures and measure in ("deaths", "mx"):
-            labels["exposure"] = self._exposure(records, choice, ages, years, notes)
+            labels["exposure"] = self._exposure(records, measure, choice, ages, years, notes)
             labels["notes"] = tuple(dict.fromkeys(notes))
-        if last_width > 1 and (records.width <= 0).all() and "width" not in self.marks:
-            labels["notes"] += (f"The ages are read as the starts of groups, the last {last_width} years wide.",)
         if period > 1 and not records.period.any() and "period" not in self.marks:
             labels["notes"] += (f"The years are read as the starts of {period}-year periods.",)
         if records.period.max() > period + 1 and dated:
             labels["notes"] += ("The periods overlap, and each goes by its first year.",)
         surface = Surface(measure, records.matrix(measure, ages, years), ages, years if dated else None, labels)
-        return surface if choice.ages else _without_empty_top(surface)
+        is_bare = not self.marks and bool((records.width[records.age == ages[-1]] == UNSTATED).all())
+        if measure in MEASURES and not (choice.ages and choice.ages[1] < ages[-1]):
+            surface = surface.with_open_age(lambda other: self._printed(other, choice, surface), is_bare)
+        if last_width > 1 and (records.width <= 0).all() and "width" not in self.marks:
+            end = f"the last {last_width} years wide; write {ages[-1]}+ if it is open"
+            is_open = surface.labels["end"] == "open"
+            surface = surface.changed(
+                f"The ages are read as the starts of groups, {'the last open' if is_open else end}."
+            )
+        return surface if choice.ages else surface.without_empty_ends()
 
-    def _exposure(self, deaths: Records, choice: Choice, ages: Ints, years: Ints, notes: list[str]) -> Floats:
+    def _printed(self, measure: str, choice: Choice, surface: Surface) -> Floats:
+        """Another measure at the surface's last age, by year. NaN where there is not exactly one value."""
+        years = np.array([ABSENT]) if surface.years is None else surface.years
+        values = np.full(len(years), np.nan)
+        if measure not in self.measures:
+            return values
+        try:
+            records = self.chosen(
+                measure, replace(choice, sex=surface.labels["sex"], population=surface.labels["name"])
+            )
+        except XlmortError:
+            return values
+        records = whole_periods(records, [])
+        records = records.where(records.age == surface.ages[-1])
+        for index, year in enumerate(years.tolist()):
+            found = records.value[(records.year == year) | ((records.year == ABSENT) & (len(years) == 1))]
+            values[index] = found[0] if len(found) == 1 else np.nan
+        return values
+
+    def _exposure(
+        self, deaths: Records, measure: str, choice: Choice, ages: Ints, years: Ints, notes: list[str]
+    ) -> Floats:
         sex, population = deaths.sex[0] or choice.sex, deaths.population[0] or choice.population
-        records = self.chosen("exposure", replace(choice, sex=sex, population=population))
+        records = whole_periods(self.chosen("exposure", replace(choice, sex=sex, population=population)), [])
         if records.year[0] == ABSENT and self.titled_year and choice.only_year:
             records = replace(records, year=np.full(len(records), choice.only_year))
         in_years = np.isin(records.year, deaths.year)
@@ -232,39 +261,12 @@ class Dataset:
             raise XlmortError(
                 f"The exposure is pooled from age {records.age.max()} but the deaths are not; pool both alike."
             )
-        return records.matrix("exposure", ages, years)
-
-
-def _without_empty_top(surface: Surface) -> Surface:
-    """Some offices give deaths to age 100 but no population from 85. The table then ends where the rates do."""
-    exposure = surface.labels.get("exposure")
-    unknown = np.isnan(
-        surface.values + exposure if surface.measure == "deaths" and exposure is not None else surface.values
-    )
-    known = np.flatnonzero(~unknown.all(axis=1))
-    count = int(known[-1]) + 1 if len(known) else len(unknown)
-    if count == len(unknown) or not 80 <= surface.ages[count] < _FILLABLE or surface.measure not in ("deaths", "mx"):
-        return surface
-    note = f"There are no rates from age {surface.ages[count]}, so the data ends before it."
-    labels: dict[str, Any] = surface.labels | {
-        "end": "cut",
-        "last_width": int(surface.ages[count] - surface.ages[count - 1]),
-    }
-    labels |= {"notes": (*labels["notes"], note)} | ({} if exposure is None else {"exposure": exposure[:count]})
-    return replace(surface, values=surface.values[:count], ages=surface.ages[:count], labels=labels)
-
-
-def _unit(surface: Surface) -> float:
-    """The last printed digit, as a probability."""
-    values = surface.values[np.abs(surface.values) < 1e15]
-    whole = values.max(initial=1e-300) if surface.measure == "lx" else values.sum() if surface.measure == "dx" else 1.0
-    digits = next((n for n in range(8) if np.allclose(values, values.round(n), rtol=1e-12, atol=0)), 15)
-    return 10.0**-digits / (whole or 1.0)
-
-
-def _agree(coarse: Surface, fine: Surface) -> bool:
-    """Whether two measures are the same table, but for rounding."""
-    one, other = (crude_rates(surface.to_population()) for surface in (coarse, fine))
-    count = min(len(one), len(other))
-    gap = np.abs(one[:count] - other[:count]) - 0.05 * other[:count]
-    return bool(one.shape[1] == other.shape[1] and (gap <= _unit(coarse)).mean() > 0.7)
+        exposure = records.matrix("exposure", ages, years)
+        if (
+            measure == "deaths"
+            and len(records)
+            and re.search(vocabulary.INITIAL_EXPOSURE, words(records.column_name[0]))
+        ):
+            notes.append("The exposure is initial, so half the deaths are taken off it.")
+            return exposure - deaths.matrix(measure, ages, years) / 2
+        return exposure

@@ -8,6 +8,7 @@ from itertools import islice
 
 from xlmort import limits
 from xlmort.errors import XlmortError
+from xlmort.reading import labels
 from xlmort.reading.cells import Cell, Rows
 from xlmort.reading.numbers import is_numeric
 
@@ -18,6 +19,7 @@ _MARKS = (
     (b"\xfe\xff", "utf-16"),
 )
 _SPACE = " "
+_WIDE_GAP = r"\s{2,}|\t"
 _SAMPLE = 200_000
 _DECIMAL = re.compile(r" *-?(0|[1-9]\d{0,14})(\.\d{1,30})? *", re.ASCII)
 
@@ -54,8 +56,9 @@ def rows(name: str, text: str, is_whole: bool = True) -> Rows:
     except csv.Error as failure:
         raise XlmortError(f"{name} is not a readable text table ({failure}); save it again as CSV.") from None
     cells = _unpacked(_aligned(name, cells, delimiter))
-    # Between commas a point is a decimal point, unless quotes let decimal commas be.
-    if delimiter == "," and not re.search(r'"-?[\d.]+,\d+"|\d\.\d{3}\.\d{3}', text[:_SAMPLE]):
+    # Between commas a point is a decimal point, unless quotes let decimal commas be or it always parts off thousands.
+    is_proved = "." not in text or re.search(r"\d\.(\d\d?\b|\d{4})|\b0\.\d|\d{4}\.\d", text[:_SAMPLE])
+    if delimiter == "," and is_proved and not re.search(r'"-?[\d.]+,\d+"|\d\.\d{3}\.\d{3}', text[:_SAMPLE]):
         return [[float(cell) if _DECIMAL.fullmatch(cell) else cell for cell in row] for row in cells]
     return cells
 
@@ -64,6 +67,8 @@ def _split(text: str, delimiter: str) -> Rows:
     if delimiter != _SPACE:
         return list(csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True))
     lines = text.splitlines()
+    if _regularity(lines, _WIDE_GAP) > _regularity(lines, r"\s+"):  # single spaces stand inside the fields
+        return [list(re.split(_WIDE_GAP, line.strip())) for line in lines]
     cells: Rows = [
         [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)] if '"' in line else list(line.split())
         for line in lines
@@ -72,16 +77,24 @@ def _split(text: str, delimiter: str) -> Rows:
     for index, row in enumerate(cells):
         if len(row) != width and row:
             # Labels with spaces in them stand two spaces apart. A line without such columns is a title.
-            wide = re.split(r"\s{2,}|\t", lines[index].strip())
+            wide = re.split(_WIDE_GAP, lines[index].strip())
             is_title = not _is_data(row) and not (len(row) == width - 1 and index == 0)
             cells[index] = list(wide) if len(wide) == width else [lines[index].strip()] if is_title else row
     return cells
 
 
+def _regularity(lines: list[str], gap: str) -> int:
+    """How many of the first lines agree on their number of fields."""
+    counts = Counter(len(re.split(gap, line.strip())) for line in lines[:400])
+    return max((often for fields, often in counts.items() if fields > 1), default=0)
+
+
 def _count_numbers(sample: str, delimiter: str) -> int:
     """The right delimiter sets the most numbers free, on lines with more than one field."""
     lines = list(islice(filter(re.compile(r"\d").search, sample.splitlines()), 400))
-    fields = (line.split(None if delimiter == _SPACE else delimiter) for line in lines)
+    # What stands in quotes is one field, whatever marks it holds.
+    masked = (re.sub(r'"([^"]*)"', lambda found: "0" if is_numeric(found[1]) else "a", line) for line in lines)
+    fields = (line.split(None if delimiter == _SPACE else delimiter) for line in masked)
     counts = [sum(is_numeric(cell.strip(' "')) for cell in row) for row in fields if len(row) > 1]
     # Spaces and commas also occur inside numbers, so a tab or semicolon on most such lines outranks them.
     is_firm = delimiter in "\t;|" and 2 * sum(map(bool, counts)) > len(lines)
@@ -94,7 +107,8 @@ def _is_data(row: list[Cell]) -> bool:
 
 def _aligned(name: str, cells: Rows, delimiter: str) -> Rows:
     """Refuse lines with more fields than their header, whose numbers would land in the wrong columns."""
-    start = next((index for index, row in enumerate(cells) if index and _is_data(row) and is_numeric(row[-1])), 0)
+    numeric = (index for index, row in enumerate(cells) if index and _is_data(row) and is_numeric(row[-1]))
+    start = next((index for index in numeric if not all(labels.year(cell) for cell in cells[index][1:] if cell)), 0)
     width = max(map(len, cells[:start]), default=0)
     if width < 2 or (_is_data(cells[start - 1]) and start > 1):
         width = max(width, len(cells[start - 1])) if width > 1 else 0

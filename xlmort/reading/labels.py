@@ -1,8 +1,10 @@
 """What one label means: an age, a year, a sex or the name of a key column."""
 
 import datetime as dt
+import html
 import re
 import unicodedata
+from collections.abc import Iterable
 from functools import lru_cache
 
 from xlmort import limits
@@ -16,19 +18,24 @@ OPEN = -1
 AND_UNDER = -2
 # The Human Mortality Database's `1914-`: that year within the borders before a change.
 OLD_BORDERS = -3
+# The label of an open group that starts wherever the other ages end.
+THE_REST = (limits.AGE, OPEN)
 
 Label = tuple[int, int]
 
 _LONGEST = 300
 _SPELLING = str.maketrans(
     dict.fromkeys("–—−‐‑", "-")
-    | dict.fromkeys("¹²³⁴⁵⁶⁷⁸⁹⁰\ufeff\u200b", "")
+    | dict.fromkeys("¹²³⁴⁵⁶⁷⁸⁹⁰\ufeff\u200b\xad", "")
     | {"_": " ", "’": "'", "≤": "<=", "≥": ">="}
 )
-_FOOTNOTE = re.compile(r" ?(\[[^\]]*\]|\((?![xy]\))\w{1,2}\)|[*†‡]+| \d\))$")
+_FOOTNOTE = re.compile(r" ?(\[[^\]]*\]|\((?![xy]\))\w{1,2}\)|[*†‡]+| \d\)|(?<=\w)( ?\.){3,})$")
+# What stands before a label: its code, as in `A65: 65`, or its column's name, as in `Age at death, 65 years`.
+_CODE = re.compile(r"^[a-z]{0,3}\d[a-z\d]*: ")
+_AGE_PREFIX = re.compile(rf"^\D*\b({vocabulary.AGE_WORDS})\b\D*[:,] ")
 _AGE_UNITS = re.compile(
-    r"^(alter|edad|leeftijd|y|x)(?=[ \d])|(?<![a-z])(years?|yrs?|old|of age|ages?|aged|jahre?n?|ans?|jaar|anos?|de|von"
-    r"|van|from)(?![a-z])"
+    r"^(alter|edad|leeftijd|y|x)(?=[ \d])|(?<![a-z])(years?|yrs?|old|of age|ages?|aged|-?jahrige|jahre?n?|-?jarigen"
+    r"|ans?|jaar|anos?|de|von|van|from)(?![a-z])"
 )
 _JOIN = r"(?:and|or|und|oder|u\.|et|ou|en|of|y|o|&)"
 _UNDER = r"(?:<|under|less than|below|unter|moins(?: d')?|menos|menor(?:es)?|jonger dan|lt)"
@@ -39,9 +46,13 @@ _OPEN = re.compile(
     rf"(\d+) ?(?:\+|-|plus|{_JOIN} ?(?:\+|over|above|older|more|up|ae?lter|mehr|plus|ouder|meer|mas))(?: ?\d)?"
     r"|(?:>=|ge|ab|over) ?(\d+)"
 )
+_ABOVE = re.compile(r"> ?(\d+)")
 _BELOW = re.compile(rf"{_UNDER} ?(\d+)(?: \d)?")
 _UP_TO = re.compile(rf"(?:<=|up to|bis) ?(\d+)|(\d+) ?{_JOIN} (?:under|younger|less|below|junger|moins|jonger|menos)")
-_YEARS = re.compile(rf"(?:[xy]|year|yr)? ?(\d{{4}})(?: ?(?:{_TO}|/|tot) ?(\d{{4}}|\d\d))?(-| ?\+| ?[pre]|jj00)?")
+_YEARS = re.compile(
+    rf"(?:[xy]|year|yr|mid-?|31[./]12[./]|30[./]0?6[./]|0?1[./]0?[17][./])? ?(\d{{4}})"
+    rf"(?: ?(?:{_TO}|/|tot) ?(\d{{4}}|\d\d))?(-| ?\+| ?[pre]|jj00| \((?:prov|prel|vorl|voorl|revis)[a-z ]*\))?"
+)
 _EXCEL_EPOCH = dt.date(1899, 12, 30)
 
 
@@ -52,10 +63,16 @@ def words(cell: Cell) -> str:
 
 def plain(text: str) -> str:
     """As `words`, but with its case."""
-    text = text[:_LONGEST].translate(_SPELLING)
+    text = re.sub(r"(?<=[a-z])- *\r?\n(?=[a-z])", "", html.unescape(text[:_LONGEST]))
+    text = re.sub(r"(?<=\d)_(?=\d)", "-", text).translate(_SPELLING)
     if not text.isascii():
         text = "".join(mark for mark in unicodedata.normalize("NFKD", text) if not unicodedata.combining(mark))
     return " ".join(text.split())
+
+
+def spaced(text: str) -> str:
+    """As `plain`, with CamelCase and R's dotted names split into words."""
+    return re.sub(r"(?:(?<=[a-z]{3})|(?<=Pop)|(?<=Age))(?=[A-Z][a-z])|(?<=[a-z]{2})\.(?=[A-Za-z])", " ", plain(text))
 
 
 def _whole_label(table: dict[str, str], text: str) -> str | None:
@@ -66,14 +83,22 @@ def _whole_label(table: dict[str, str], text: str) -> str | None:
 def key(cell: Cell) -> str | None:
     """`age`, `year`, `sex`, `population` or `duration`, if that is what a header names."""
     text = words(cell)
-    bare = re.sub(r" ?\(.*\)|(?<=[a-z])\d$|[ :*]+$", "", text)
+    bare = re.sub(r" ?\(.*\)|(?<=[a-z])\d$|[ :*]+$|^[a-z ]+: (?=[a-z])", "", text)
     return _whole_label(vocabulary.KEYS, bare) if bare else None
 
 
 @lru_cache(maxsize=4096, typed=True)
 def sex(cell: Cell) -> str | None:
-    text = _FOOTNOTE.sub("", words(cell)).rstrip(":")
+    text = _CODE.sub("", _FOOTNOTE.sub("", words(cell))).rstrip(":")
     return _whole_label(vocabulary.SEX_LABELS, text) or _whole_label(vocabulary.SEXES, text)
+
+
+def spanish_sexes(cells: Iterable[Cell], is_spanish: bool = False) -> dict[Cell, str]:
+    """Beside H for hombres, or V for varones in a Spanish table, M is mujeres."""
+    codes = {cell: words(cell) for cell in cells}
+    if "f" in codes.values() or not (is_spanish or "h" in codes.values()):
+        return {}
+    return {cell: "female" if code == "m" else "male" for cell, code in codes.items() if code in ("m", "v")}
 
 
 def is_total(cell: Cell) -> bool:
@@ -90,7 +115,8 @@ def age(cell: Cell) -> Label | None:
     """
     if (first := _whole(cell, 0, limits.AGE)) is not None:
         return first, UNSTATED
-    found = _age_in(" ".join(_AGE_UNITS.sub(" ", _FOOTNOTE.sub("", words(cell))).split())) or age_from_date(cell)
+    text = _AGE_PREFIX.sub("", _CODE.sub("", _FOOTNOTE.sub("", words(cell))))
+    found = _age_in(" ".join(_AGE_UNITS.sub(" ", text).split())) or age_from_date(cell)
     return found if found and found[0] + max(found[1], 1) <= limits.AGE + 1 else None
 
 
@@ -105,13 +131,17 @@ def _age_in(text: str) -> Label | None:
         return ends[0], ends[1] - ends[0] + 1
     if (ends := parts(_EXCLUSIVE)) and ends[1] > ends[0]:
         return ends[0], ends[1] - ends[0]
+    if ends := parts(_ABOVE):
+        return ends[0] + 1, OPEN
     if ends := parts(_OPEN):
         return ends[0], OPEN
     if (ends := parts(_BELOW)) and ends[0]:
         return 0, ends[0]
     if ends := parts(_UP_TO):
         return ends[0], AND_UNDER
-    return (0, 1) if text in ("infant", "infants", "under one") else None
+    if text in ("open", "open-ended class"):
+        return THE_REST
+    return (0, 1) if re.fullmatch(rf"infants?|birth|{_UNDER} ?(one|un|einem|een)", text) else None
 
 
 def age_from_date(cell: Cell) -> Label | None:

@@ -25,6 +25,7 @@ from xlmort.reading.phrases import OTHER, UNNAMED, Tags
 from xlmort.reading.records import ABSENT, RATES, UNCLEAR, Records
 from xlmort.reading.sections import Outline, Table
 
+_HEADCOUNTS = "The population counts are taken as exposures, which suits mid-year counts."
 _DEFAULTS: Tags = {"age": (ABSENT, 0), "year": (ABSENT, 0), "sex": "", "population": "", "duration": ULTIMATE}
 
 
@@ -71,8 +72,13 @@ class _Sheet:
         self._titled_year = mentions.pop() if len(mentions) == 1 else None
         scales = {phrases.of_title(line).get("per") for outline in outlines for line in outline.footer} - {None}
         self._footnoted_scale = scales.pop() if len(scales) == 1 else None
-        if any(re.search(r"\bcohort\b", labels.words(line)) for outline in outlines for line in outline.titles):
+        titles = " ".join(labels.words(line) for outline in outlines for line in outline.titles)
+        self._by_birth = bool(re.search(vocabulary.COHORT_TABLE, titles))
+        if self._by_birth and re.search(r"\bperiod\b", titles):
+            self._by_birth = False
             self._notes.append("The title speaks of cohorts, but any years are read as calendar years.")
+        if any("headcount" in section.tags for section in sections):
+            self._notes.append(_HEADCOUNTS)
 
     def dataset(self) -> Dataset:
         parts = {measure: Records.joined(records) for measure, records in self._parts.items()}
@@ -88,6 +94,7 @@ class _Sheet:
             others,
             frozenset(self._from_titles),
             self._titled_year,
+            self._by_birth,
         )
 
     def add(self, anchor: Anchor, table: Table) -> None:
@@ -95,9 +102,13 @@ class _Sheet:
         cells = list(zip(*map(block.rows.__getitem__, body), strict=True))
         columns = classify(block, anchor, table.header, cells)
         self._marks |= columns.marks
+        if "year" not in columns.keys:  # what stands over a grid's years
+            texts = (labels.words(cell) for row in table.header for cell in block.rows[row])
+            self._by_birth |= any(re.search(vocabulary.BIRTH_YEAR, text) for text in texts)
         by_row = {kind: stubs.read(block, kind, column, cells[column], body) for kind, column in columns.keys.items()}
         by_row["row"] = np.array(body)
-        names = stubs.names([cells[column] for column in columns.extras])
+        heads = block.rows[table.header[-1]] if table.header else [None] * len(cells)
+        names = stubs.names([(heads[column], cells[column]) for column in columns.extras])
         if names or self._has_sections:
             titles = [section.name for section in table.sections for _ in section.rows]
             by_row["row_name"] = np.array(names or titles, object)
@@ -116,7 +127,7 @@ class _Sheet:
             groups = listing(f"{first}-{first + width - 1}" for first, width in dated)
             self._notes.append(f"Dates among the ages are read as the age groups {groups}.")
         if any(tags.get("symbol") == "population" for tags in columns.values.values()):
-            self._notes.append("The population counts are taken as exposures, which suits mid-year counts.")
+            self._notes.append(_HEADCOUNTS)
 
     def _groups(
         self, table: Table, columns: Columns, by_row: dict[str, NDArray[Any]]

@@ -7,11 +7,10 @@ import numpy as np
 from xlmort import limits
 from xlmort.errors import XlmortError, quoted, spans, suggestion
 from xlmort.numerics.arrays import Flags
-from xlmort.reading.columns import PARTS
 from xlmort.reading.dataset import Dataset
 from xlmort.reading.labels import words
 from xlmort.reading.phrases import OTHER, UNNAMED
-from xlmort.reading.records import ABSENT, RATES, UNCLEAR, Records
+from xlmort.reading.records import ABSENT, PARTS, RATES, UNCLEAR, Records
 
 
 def narrowed(
@@ -55,9 +54,8 @@ def _with_column(dataset: Dataset, name: str) -> Dataset:
     if not chosen and name == "ultimate":
         return narrowed(dataset, issue_age=name)
     if not chosen:
-        known = (
-            each for r in held.values() for names in (r.column_name, r.row_name) for each in names.tolist() if each
-        )
+        whole = dict.fromkeys(each for r in held.values() for each in (*r.column_name.tolist(), *r.row_name.tolist()))
+        known = (part for each in whole for part in each.split(PARTS) if part)
         raise XlmortError(f"The data has no column or section {quoted(name)}; {suggestion(name, dict.fromkeys(known))}")
     others = chosen.pop(OTHER, None)
     if not chosen and others:

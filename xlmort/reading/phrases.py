@@ -49,9 +49,8 @@ def of_header(cell: Cell) -> Tags:
         return {}
     if sex := labels.sex(cell):
         return {"sex": sex}
-    # CamelCase and R's dotted names are words too.
-    spaced = re.sub(r"(?<=[a-z]{3})(?=[A-Z][a-z])|(?<=[a-z]{2})\.(?=[A-Za-z])", " ", labels.plain(cell))
-    text = spaced.casefold()
+    spaced = labels.spaced(cell)
+    text = re.sub(r"\b10\^([2-6])", lambda power: str(10 ** int(power[1])), spaced.casefold())
     tags, named = _common(text), _named(text)
     symbol = _SYMBOL.search(re.sub(r"(?<![A-Za-z])([qmldeLT]) x\b", r"\1x", spaced))
     if named[:1] == [OTHER]:
@@ -61,12 +60,14 @@ def of_header(cell: Cell) -> Tags:
         tags |= {"measure": _SYMBOLS.get(name.lower(), OTHER), "symbol": "n" * bool(symbol[1]) + name}
     elif named:
         tags["measure"] = _as_rate(named[0], tags, text)
-    elif _has(vocabulary.HEADCOUNT, text) and "per" not in tags:
+    elif _has(vocabulary.HEADCOUNT, text) and re.search(r"\b[x×] ?1[,. ]?000\)?$", text):
+        tags |= {"measure": "exposure", "symbol": "population", "per": 1e-3}
+    elif _has(vocabulary.HEADCOUNT, text) and tags.get("per", 0) < 1:
         tags |= {"measure": "exposure", "symbol": "population"}
     elif text == "q":
         tags["measure"] = "qx"
-    if "sex" not in tags and (suffix := re.search(r" \(?(m|f|w|total)\)?$", text)) and len(tags) > 0:
-        tags["sex"] = labels.sex(suffix[1])
+    if "sex" not in tags and (code := re.search(r" \(?(m|f|w|total)\)?$|^([mf]) (?=[qml]x$)", text)) and tags:
+        tags["sex"] = labels.sex(code[1] or code[2])
     return tags
 
 
@@ -84,8 +85,10 @@ def of_title(line: str) -> Tags:
         tags["measure"] = _as_rate(named[0], tags, text)
     elif named:
         tags["measure"] = UNNAMED
-    elif re.fullmatch(rf"(mid-year |male |female )?({vocabulary.HEADCOUNT})\W*( by .*| estimates.*|\w*males?)?", text):
-        tags["measure"] = "exposure"
+    elif re.fullmatch(rf"(mid-year |male |female )?({vocabulary.HEADCOUNT})(:.*| by .*|\W*(\w*males?)?)", text) or (
+        not named and _has(rf"({vocabulary.HEADCOUNT}) (size|estimates)", text)
+    ):
+        tags |= {"measure": "exposure", "headcount": True}
     if tags.get("measure") == "ex" and (at := re.search(rf"({vocabulary.AT_BIRTH})|\bat (?:age )?(\d\d?)\b", text)):
         tags["at"] = (0 if at[1] else int(at[2]), labels.UNSTATED)
     if factor := re.fullmatch(r"scaling factor:? ([1-6])", text):
@@ -120,8 +123,8 @@ def _common(text: str) -> Tags:
     scales |= {per for per, pattern in vocabulary.SCALES.items() if _has(pattern, text)}
     if len(scales) == 1:
         tags["per"] = scales.pop()
-    elif not scales and _has(vocabulary.THOUSANDS, text):
-        tags["per"] = 0.001
+    elif not scales and (units := [per for per, pattern in vocabulary.MULTIPLES.items() if _has(pattern, text)]):
+        tags["per"] = units[0]
     years = {labels.year(found) for found in re.findall(r"(?<![\d.,])\d{4}(?: ?[-/] ?(?:\d{4}|\d\d))?(?!\d)", text)}
     if len(years) == 1 and None not in years:
         tags["mention"] = years.pop()

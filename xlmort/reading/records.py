@@ -16,6 +16,8 @@ from xlmort.reading.numbers import is_ambiguous, is_dash
 ABSENT = -1
 # The age at issue in a select table whose rows may be ages at issue or attained ages.
 UNCLEAR = -2
+# What stands between the parts of a name that several headers or labels make.
+PARTS = " / "
 RATES = ("mx", "qx", "improvement")
 
 
@@ -87,6 +89,8 @@ class Records:
             rivals = np.flatnonzero(cell == cell[(counts[cell] > 1).argmax()])
             first, second = rivals[:2]
             if names := self._telling_names(rivals):
+                everywhere = self._telling_names(np.flatnonzero(counts[cell] > 1))
+                names = everywhere if 0 < len(everywhere) <= 20 else names
                 raise XlmortError(
                     f"{self.source.name} has more than one set of values ({listing(names, 20)}); choose with column=."
                 )
@@ -102,7 +106,10 @@ class Records:
     def _telling_names(self, rivals: Ints) -> list[str]:
         for names in (self.column_name, self.row_name):
             if len(distinct := list(dict.fromkeys(names[rivals].tolist()))) > 1 and all(distinct):
-                return distinct
+                parts = [name.split(PARTS) for name in distinct]
+                shared = set(parts[0]).intersection(*parts)
+                own = [PARTS.join(part for part in each if part not in shared) for each in parts]
+                return own if all(own) and not any(PARTS in name for name in own) else distinct
         columns = dict.fromkeys(self.column[rivals].tolist())
         is_side_by_side = len(columns) > 1 and len(set(self.row[rivals].tolist())) == 1 and self.year[0] == ABSENT
         return [f"column {self.source.left + column + 1}" for column in columns] if is_side_by_side else []
@@ -130,7 +137,7 @@ class Records:
         elif len(steps):
             # Bare numbers are single ages, or the usual groups: 5 or 10 years wide, perhaps after 0 and 1-4.
             abridged = ages[:3].tolist() == [0, 1, 5]
-            usual = 5 if abridged else steps.min()
+            usual = (steps[2:].min() if len(steps) > 3 else 5) if abridged else steps.min()
             expected[:] = usual if usual in (5, 10) and len(ages) > 2 else 1
             expected[: 2 * abridged] = (1, 4)[: 2 * abridged]
         if (steps > expected).any() and (expected != OPEN).all():

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from xlmort.errors import XlmortError, listing, spans
-from xlmort.reading.labels import AND_UNDER, OLD_BORDERS, OPEN, UNSTATED
+from xlmort.reading.labels import AND_UNDER, OLD_BORDERS, OPEN, THE_REST, UNSTATED
 from xlmort.reading.records import ABSENT, UNCLEAR, Records
 from xlmort.tables.population import Population
 
@@ -19,8 +19,24 @@ def repaired(records: Records, measure: str, notes: list[str]) -> Records:
             records, old, f"Of two rows for {spans(records.year[old])}, the new borders' is used.", notes
         )
     if records.width.any():
-        records = _without_subtotals(_youngest(records, measure, notes), notes)
+        records = _without_subtotals(_youngest(_oldest(records), measure, notes), notes)
     return _without_repeats(records, notes)
+
+
+def whole_periods(records: Records, notes: list[str]) -> Records:
+    """A series of five-year periods often starts and ends with a shorter one, such as 1841-1844 or 2020-2021."""
+    if records.period.max() <= 1:
+        return records
+    years, first = np.unique(records.year, return_index=True)
+    lengths = records.period[first]
+    usual = int(lengths.max())
+    if lengths.min() == usual or (np.diff(years) != lengths[:-1]).any() or (lengths[1:-1] != usual).any():
+        return records
+    starts = np.append(years[0] + lengths[0] - usual, years[1:])
+    for year, length, start in zip(years, lengths, starts, strict=True):
+        if length < usual:
+            notes.append(f"The short period {year}-{year + length - 1} stands for {start}-{start + usual - 1}.")
+    return replace(records, year=starts[np.searchsorted(years, records.year)], period=np.full(len(records), usual))
 
 
 def suspicious_zeros(population: Population) -> list[str]:
@@ -66,7 +82,20 @@ def _check_scale(records: Records, measure: str, notes: list[str]) -> None:
                 f"{measure} is said to be per {per:,.0f}, but its largest value is {largest:.3g}; "
                 "say per=1 if the values are plain rates."
             )
-        notes.append(f"{measure} is divided by {per:,.0f}." if per > 1 else f"{measure} is given in thousands.")
+        unit = "thousands" if per > 1e-4 else "millions"
+        notes.append(f"{measure} is divided by {per:,.0f}." if per > 1 else f"{measure} is given in {unit}.")
+
+
+def _oldest(records: Records) -> Records:
+    """A group that is only called open starts, in each year, after the last age with a value."""
+    rest = (records.age == THE_REST[0]) & (records.width == OPEN)
+    if not rest.any():
+        return records
+    age, ends = records.age.copy(), records.age + np.maximum(records.width, 1)
+    closed = (records.width != OPEN) & ~np.isnan(records.value)
+    for year in np.unique(records.year[rest]).tolist():
+        age[rest & (records.year == year)] = ends[closed & (records.year == year)].max(initial=0)
+    return replace(records, age=age).where(~rest | (age > 0) | rest.all())
 
 
 def _youngest(records: Records, measure: str, notes: list[str]) -> Records:

@@ -57,6 +57,7 @@ class Outline:
         self._block, self._anchor = block, anchor
         self._others = [column for column in anchor.span if column != anchor.column]
         self._left_out: list[str] = []
+        self._sums: set[int] = set()
         self.tables: list[Table] = []
         self.titles: list[str] = []
         data = np.flatnonzero(self._data_rows())
@@ -96,7 +97,19 @@ class Outline:
         if 3 * len(merged) >= sum(data):
             for index in merged:
                 data[index] = data[index - 1]
+        self._sums = self._flagged_sums(first)
+        for index in self._sums:
+            data[index] = False
         return data
+
+    def _flagged_sums(self, first: int) -> set[int]:
+        """Rows that say `Total` in an otherwise empty first column, and leave blank the label that they sum over."""
+        rows, column = self._block.rows, self._anchor.span.start
+        if column == self._anchor.column or not is_blank(rows[first][column]):
+            return set()
+        labelled = self._filled(first, self._anchor.span)
+        flagged = (index for index in range(first, len(rows)) if rows[index][column])
+        return {i for i in flagged if labels.is_total(rows[i][column]) and self._filled(i, labelled) != labelled}
 
     def _is_row_of_values(self, index: int) -> bool:
         row, first = self._block.rows[index], self._anchor.column + 1
@@ -127,7 +140,8 @@ class Outline:
         return " ".join(text_of(self._block.rows[index][column]) for column in self._filled(index, self._anchor.span))
 
     def _label(self, index: int) -> str:
-        cells = [self._block.rows[index][column] for column in (self._anchor.column, *self._others)]
+        columns = self._anchor.span if index in self._sums else (self._anchor.column, *self._others)
+        cells = [self._block.rows[index][column] for column in columns]
         return next((cell for cell in cells if isinstance(cell, str) and cell.strip()), "")
 
     def _is_axis(self, index: int) -> bool:
@@ -142,6 +156,8 @@ class Outline:
         return counts and (len(steps) > 1 or names_ages(self._block.rows[index][self._anchor.column]))
 
     def _is_total(self, index: int) -> bool:
+        if index in self._sums:
+            return True
         return bool(self._numbers(index)) and not self._is_axis(index) and labels.is_total(self._label(index))
 
     def _stray(self, index: int) -> XlmortError:
@@ -169,6 +185,9 @@ class Outline:
         tags: Tags = {}
         for line in lines:
             tags |= phrases.of_title(line)
+        said = {phrases.of_title(line).get("sex") for line in lines} - {None, ""}
+        if len(said) > 1 and not any(table.sections for table in self.tables):  # a title and a remark disagree
+            tags["sex"] = next(filter(None, map(labels.sex, reversed(lines))), "")
         if tags.get("measure", carried.get("measure")) != carried.get("measure") and "measure" in carried:
             carried = {name: value for name, value in carried.items() if name != "per"}
         self.tables[-1].sections.append(Section(run, carried | tags, lines[-1] if lines else ""))

@@ -2,6 +2,7 @@
 
 import io
 import re
+import struct
 import zipfile
 from collections.abc import Callable
 from typing import TypeVar
@@ -21,11 +22,18 @@ _SHEET_CELLS = 10 * limits.RANGE_CELLS
 _REMEDY = "delete the rows and columns beyond the table"
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c (?:[^>]*? )?r="([A-Za-z]{1,7})(\d{1,10})"[^>]*(?<!/)>')
 _ODS_TAG = re.compile(rb"<table:(table|table-row|table-cell|covered-table-cell)( [^>]*)?>")
+_ODS_ERROR = re.compile(rb"(<table:table-cell )([^>]*>)(?=\s*<text:p>(?:#[A-Z/0]+[!?]?|Err:\d+)</text:p>)")
+# The two xls records that can hold an error, up to the cell's row and column: a constant, and a formula's result.
+_XLS_ERROR = re.compile(
+    rb"(\x05\x02\x08\0(....)..).\x01|(\x06\0..(....)..)\x02\0.\0\0\0\xff\xff",
+    re.DOTALL,
+)
 
 
 class Spreadsheet:
     def __init__(self, name: str, content: bytes) -> None:
         self._name = name
+        self._errors: set[tuple[int, int]] = set()
         self._book = self._guarded(lambda: CalamineWorkbook.from_filelike(io.BytesIO(self._prepared(content))))
         self.names = self._book.sheet_names
 
@@ -34,7 +42,11 @@ class Spreadsheet:
         found = self._guarded(lambda: self._book.get_sheet_by_name(sheet))
         bottom, right = found.end or (0, 0)
         limits.check(f"The sheet {sheet}", (bottom + 1) * (right + 1), _SHEET_CELLS, "cells", _REMEDY)
-        return self._guarded(lambda: found.to_python(skip_empty_area=False))
+        rows: Rows = self._guarded(lambda: found.to_python(skip_empty_area=False))
+        for row, column in self._errors:
+            if row < len(rows) and column < len(rows[row]) and rows[row][column] is True:
+                rows[row][column] = "#ERROR!"
+        return rows
 
     def is_empty(self, sheet: str) -> bool:
         return self._guarded(lambda: self._book.get_sheet_by_name(sheet)).end is None
@@ -53,17 +65,28 @@ class Spreadsheet:
     def _prepared(self, content: bytes) -> bytes:
         """calamine reads an error cell as a blank, which would pass for a missing value. As text it is refused."""
         if not content.startswith(b"PK"):
-            return content
+            return _XLS_ERROR.sub(self._as_true, content)
         source, copy = zipfile.ZipFile(io.BytesIO(content)), io.BytesIO()
         with zipfile.ZipFile(copy, "w") as target:
             for name in source.namelist():
                 part = source.read(name)
                 extent = _ods_extent(part) if name == "content.xml" else _xlsx_extent(part)
                 limits.check(f"A sheet of {self._name}", extent, _SHEET_CELLS, "cells", _REMEDY)
-                target.writestr(
-                    name, re.sub(rb'(<(?:\w+:)?c [^>]*\bt=")e"', rb'\1str"', part) if b' t="e"' in part else part
-                )
+                if name == "content.xml":
+                    part = _ODS_ERROR.sub(_as_text, part)
+                elif b' t="e"' in part:
+                    part = re.sub(rb'(<(?:\w+:)?c [^>]*\bt=")e"', rb'\1str"', part)
+                target.writestr(name, part)
         return copy.getvalue()
+
+    def _as_true(self, record: re.Match[bytes]) -> bytes:
+        """An xls record must keep its length, so the error passes through calamine as TRUE."""
+        self._errors.add(struct.unpack("<HH", record[2] or record[4]))
+        return record[1] + b"\x01\0" if record[1] else record[3] + b"\x01\0\x01\0\0\0\xff\xff"
+
+
+def _as_text(cell: re.Match[bytes]) -> bytes:
+    return cell[1] + b'office:value-type="string" ' + re.sub(rb'\b(office|calcext):[\w-]+="[^"]*"', b"", cell[2])
 
 
 def _xlsx_extent(part: bytes) -> int:

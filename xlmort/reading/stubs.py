@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from xlmort.reading import labels, phrases
 from xlmort.reading.cells import Block, Cell, is_blank, is_error, text_of
-from xlmort.reading.columns import PARTS
-from xlmort.reading.records import ABSENT
+from xlmort.reading.numbers import is_numeric
+from xlmort.reading.records import ABSENT, PARTS
 from xlmort.reading.sections import unreadable
 
 # The label of a row that sums over years.
@@ -31,19 +31,16 @@ def read(block: Block, kind: str, column: int, cells: Sequence[Cell], rows: Sequ
         cells = _filled_down(cells)
     last_row = dict(zip(cells, rows, strict=True))
     parsed = [_PARSERS[kind](cell) for cell in last_row]
-    if kind == "sex" and _m_is_mujer(block, column, rows[0], list(last_row)):
-        parsed = ["female" if labels.words(cell) == "m" else sex for cell, sex in zip(last_row, parsed, strict=True)]
+    if kind == "sex":
+        spanish = labels.spanish_sexes(
+            last_row, any(labels.words(row[column]) == "sexo" for row in block.rows[: rows[0]])
+        )
+        parsed = [spanish.get(cell, sex) for cell, sex in zip(last_row, parsed, strict=True)]
     if None in parsed:
         raise unreadable(block, kind, list(last_row.values())[parsed.index(None)], column)
     position = {cell: index for index, cell in enumerate(last_row)}
     held = np.array(parsed, np.int64 if kind in ("age", "year", "duration") else object)
     return held[np.fromiter(map(position.__getitem__, cells), np.intp, len(cells))]
-
-
-def _m_is_mujer(block: Block, column: int, first_row: int, cells: list[Cell]) -> bool:
-    codes = set(map(labels.words, cells))
-    is_spanish = any(labels.words(row[column]) == "sexo" for row in block.rows[:first_row])
-    return "h" in codes or (is_spanish and "f" not in codes)
 
 
 def _filled_down(cells: Sequence[Cell]) -> list[Cell]:
@@ -55,14 +52,23 @@ def _filled_down(cells: Sequence[Cell]) -> list[Cell]:
     return filled
 
 
-def names(columns: list[Sequence[Cell]]) -> list[str] | None:
-    """What the other labels of each row say, for telling apart rows with the same keys."""
-    telling = [cells for cells in columns if 1 < len(set(cells)) <= max(len(cells) // 2, 2)]
+def names(columns: list[tuple[Cell, Sequence[Cell]]]) -> list[str] | None:
+    """What the other labels of each row say, for telling apart rows with the same keys. Each column has its header."""
+    telling = [_headed(head, cells) for head, cells in columns if 1 < len(set(cells)) <= max(len(cells) // 2, 2)]
     if not telling:
         return None
     rows = list(zip(*telling, strict=True))
     joined = {row: PARTS.join(text_of(cell) for cell in row if not is_blank(cell)) for row in set(rows)}
     return list(map(joined.__getitem__, rows))
+
+
+def _headed(head: Cell, cells: Sequence[Cell]) -> Sequence[Cell]:
+    """A code for a sex says nothing alone."""
+    return (
+        [f"{text_of(head)} {text_of(cell)}" for cell in cells]
+        if labels.key(head) == "sex" and is_numeric(cells[0])
+        else cells
+    )
 
 
 def measures(labelled: NDArray[Any]) -> dict[str, phrases.Tags]:

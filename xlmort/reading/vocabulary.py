@@ -14,14 +14,21 @@ KEYS = {
     "duration": r"duration|policy year|dauer|duree|duur|duracion",
 }
 # A longer header is the ages' if it has one of these words and names no measure.
-AGE_WORDS = r"ages?|alter|altersgruppen?|altersjahre?|leeftijd|edad|edades"
+AGE_WORDS = r"ages?|alter|alters(gruppe|jahr|klasse)[en]?|leeftijd(s(groep|klasse)(en|n)?)?|edad|edades"
+# And it is the years' if it has one of these, stands over nothing but years, and is not about birth.
+YEAR_WORDS = r"years?|period|date|[a-z]*jahre?|stichtag|annees?|[a-z]*jaar|anos?"
+BIRTH = r"cohorte?s?|birth|geburts\w+|jahrgang|naissance|generations?|geboorte\w*|nacimiento"
+BIRTH_YEAR = r"years? of birth|birth (year|cohort)|geburtsjahr|annee de naissance|geboortejaar|ano de nacimiento"
+COHORT_TABLE = rf"\(cohort|\bcohort (life|death|mortality|table|qx)|(kohorten|generationen)sterbetafel|{BIRTH_YEAR}"
+# In a long table with columns of codes, the one that holds the numbers.
+VALUE = r"(obs |data |fact ?)?value( ?numeric)?|val|wert|valeur|waarde|valor"
 ISSUE_AGE = r"issue|entry|select|\[x\]|row\\column|eintritt|entree|ingang|entrada"
 ATTAINED_AGE = r"attained|erreicht|atteint|bereikt|alcanzad"
 ULTIMATE = r"ult\.?|ultimate|ultime"
 
 SEXES = {
-    "female": r"females?|women|woman|weiblich|frauen|femmes?|feminin|vrouwen|vrouw|vrouwelijk|mujer|mujeres|femenino",
-    "male": r"males?|men|man|ma?e?nnlich|mae?nner|hommes?|masculin|mannen|mannelijk|hombres?|varones|masculino",
+    "female": r"females?|women|woman|weiblich(es?)?|frau|frauen|femmes?|feminin|vrouwen|vrouw|vrouwelijk|mujer|mujeres|femenino",
+    "male": r"males?|men|man|ma?e?nnlich(es?)?|mann|mae?nner|hommes?|masculin|mannen|mannelijk|hombres?|varones|masculino",
     "total": r"both sexes|all sexes|unisex|beide geschlechter|deux sexes|ambos sexos",
 }
 # These name a sex only when they are the whole label.
@@ -36,7 +43,7 @@ SEX_LABELS = {
 # measure that it mentions, and `value` a rate that may be m or q.
 MEASURES = {
     "other": r"margin of error|m\.e\.|standard error|std\.? ?err\w*|s\.e\.|confidence|ci|lower|upper|variance|change"
-    r"|standardi[sz]\w+|age.adjusted|ratio|log|ln|difference|average(?! (life|remaining|number))|survival prob\w+"
+    r"|standardi[sz]\w+|age.adjusted|ratio|log|ln|difference|expected deaths|average(?! (life|remaining|number))|survival prob\w+"
     r"|probability of surviv\w+|uberlebenswahrscheinlichkeit|overlevingskans|probabilite de survie",
     "improvement": r"improvements?|projection scale|reduction rates?|verbesserung|amelioration|verbetering|mejora",
     "qx": r"(death|mortality) probabilit\w+|probabilit\w+ of (dying|death)|probdeath|risk of death"
@@ -48,23 +55,29 @@ MEASURES = {
     r"|esperanza de vida",
     "Lx": r"(person.)?years lived|stationary population|poblacion estacionaria|pyliv\w+",
     "lx": r"survivors|number (surviving|of lives|living|alive)|ue?berlebende|survivants|(over)?levenden|supervivientes",
-    "dx": r"number dying|numberdying|life.table deaths|defunciones teoricas",
+    "dx": r"number dying|numberdying|life.table deaths|defunciones teoricas|deces de la table"
+    r"|(sterfgevallen|overledenen) (van de tafel|\(tafelbevolking\))",
     "value": r"(mortality )?rates?( of mortality)?|taux|tasas?",
-    "deaths": r"deaths|death (counts?|registrations)|gestorbene|sterbefae?lle|todesfae?lle|deces|overledenen"
-    r"|sterfgevallen|defunciones|muertes|fallecidos",
+    "deaths": r"deaths|^death(?=( (male|female|total))?$)|death (counts?|registrations)|gestorbene|sterbefae?lle"
+    r"|todesfae?lle|deces|overledenen|sterfgevallen|defunciones|muertes|fallecidos",
     "exposure": r"exposures?|exposed( to risk)?|person.years|exposition|blootstelling|exposicion|expuestos",
     "residuals": r"residuals",
 }
 AT_BIRTH = r"at birth|bei (?:der )?geburt|a la naissance|bij (?:de )?geboorte|al nacer"
 # People counted, which stand in for exposure.
-HEADCOUNT = r"population|pop|bevoe?lkerung|bevolking|poblacion|inhabitants|einwohner|habitants|inwoners|habitantes"
+HEADCOUNT = r"population|pop|[a-z]*bevoe?lkerung(sstand)?|bevolking|poblacion|inhabitants|einwohner|habitants|inwoners|habitantes"
 
 PER = r"per|pour|por|pro|je|auf|op|sur|por cada|x|times"
 SCALES = {
     100: r"(?<![\d.,] )(?<!\d)(%|per ?cent|prozent|pour ?cent|procent|por ciento)",
     1000: r"‰|per ?mille?|promille|pour mille|por mil|per thousand|per duizend|je tausend",
 }
-THOUSANDS = r"thousands|in 1[,. ]?000s?|'000s?|tausend|milliers|duizenden|en miles"
+# Counts in thousands and in millions.
+MULTIPLES = {
+    1e-3: r"thousands|in 1[,. ]?000s?|'000s?|\((1[,. ]?)?000s?\)|tausend|tsd|milliers|duizenden|miles",
+    1e-6: r"millions|\(million\)|millionen|mio|miljoenen|mln|millones",
+}
+INITIAL_EXPOSURE = r"\binitiale?\b|\binicial\b"
 
 # Rows that are no age or year: sums, and deaths at an unknown age.
 TOTALS = (

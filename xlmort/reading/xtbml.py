@@ -5,10 +5,13 @@ from xml.etree import ElementTree
 
 from xlmort import limits
 from xlmort.errors import XlmortError, listing
-from xlmort.reading.cells import Rows
+from xlmort.reading import phrases
+from xlmort.reading.cells import Cell, Rows
 from xlmort.reading.numbers import number
+from xlmort.reading.records import PARTS
 
 _AXES = {("age",): "age", ("age", "year"): "age", ("year", "age"): "year", ("age", "duration"): "issue age"}
+_WORD = re.compile(r"[^\W\d]+")
 
 
 def rows(name: str, content: bytes) -> Rows:
@@ -21,35 +24,48 @@ def rows(name: str, content: bytes) -> Rows:
     tables = root.findall("{*}Table")
     if root.tag.rpartition("}")[2] != "XTbML" or not tables:
         raise XlmortError(f"{name} is XML or a web page, but not an XTbML table; save its table as CSV or xlsx.")
-    title = root.findtext(".//{*}TableName", "").casefold()
     kind = root.findtext(".//{*}ContentType", "").casefold()
     measure = "improvement" if "scale" in kind else "qx" if re.search("mortality|cso|life table", kind) else "values"
-    sexes = {sex for sex in ("female", "male") if re.search(rf"\b{sex}s?\b", title)}
+    sex = _sex(root.findtext(".//{*}TableName", ""))
+    descriptions = [table.findtext(".//{*}TableDescription", "") for table in tables]
     cells: Rows = []
-    for count, table in enumerate(tables, 1):
+    for count, (table, description) in enumerate(zip(tables, descriptions, strict=True), 1):
         factor = number(table.findtext(".//{*}ScalingFactor", "0"))
         if factor not in range(7):
             raise XlmortError(f"Table {count} of {name} has a scaling factor that is not 0-6; correct it.")
-        cells += [[], [measure + f" per {10 ** int(factor or 0)}" * bool(factor)], [*sexes][: len(sexes) == 1]]
-        cells += [[f"table {count}"], *_grid(name, table)]
+        cells += [[], [measure + f" per {10 ** int(factor or 0)}" * bool(factor)], sex or _sex(description)]
+        label = PARTS.join([f"table {count}", *_own_words(description, descriptions)])
+        cells += [[label], *_grid(name, table, is_by_attained_age="[x-t]" in description)]
     return cells
 
 
-def _grid(name: str, table: ElementTree.Element) -> Rows:
-    axes = tuple(
-        (axis.findtext("{*}AxisName") or axis.get("id", "")).strip().casefold()
-        for axis in table.iterfind(".//{*}AxisDef")
-    )
+def _sex(title: str) -> list[Cell]:
+    named: list[Cell] = [sex for sex in ("female", "male") if re.search(rf"\b{sex}s?\b", title, re.IGNORECASE)]
+    return named if len(named) == 1 else []
+
+
+def _own_words(description: str, descriptions: list[str]) -> list[str]:
+    """What tells a table from the others in its file, if that is short and cannot pass for a measure or a year."""
+    shared = set.intersection(*(set(_WORD.findall(each)) for each in descriptions[:20]))
+    own = " ".join(word for word in _WORD.findall(description) if word not in shared)
+    return [own] if 0 < len(own) < 40 and not phrases.of_title(own) else []
+
+
+def _grid(name: str, table: ElementTree.Element, is_by_attained_age: bool) -> Rows:
+    names = [(axis.findtext("{*}AxisName") or axis.get("id", "")).strip() for axis in table.iterfind(".//{*}AxisDef")]
+    axes = tuple("duration" if axis.startswith("du") else axis for axis in map(str.casefold, names))
     if axes not in _AXES:
         raise XlmortError(f"{name} has a table by {listing(axes) or 'nothing'}; give one by age, and year or duration.")
-    if len(axes) == 1:
-        return [["age", "value"], *([y.get("t"), _value(y)] for y in table.iterfind(".//{*}Y"))]
+    corner = "attained age" if is_by_attained_age and "duration" in axes else _AXES[axes]
     outer = table.findall("{*}Values/{*}Axis")
+    if len(axes) == 1 or (len(outer) == 1 and outer[0].get("t") is None):  # one duration may go without its axis
+        header: list[Cell] = [corner, 1] if corner == "attained age" else ["age", "value"]
+        return [header, *([y.get("t"), _value(y)] for y in table.iterfind(".//{*}Y"))]
     found = [{y.get("t"): _value(y) for y in axis.iterfind(".//{*}Y")} for axis in outer]
     across = list({label: None for row in found for label in row})
     limits.check(name, len(outer) * len(across), limits.RANGE_CELLS, "cells", "split it")
     return [
-        [_AXES[axes], *across],
+        [corner, *across],
         *([axis.get("t"), *map(row.get, across)] for axis, row in zip(outer, found, strict=True)),
     ]
 

@@ -57,7 +57,7 @@ def crude_rates(population: Population, rules: Rules = DEFAULT_RULES) -> Floats:
     if population.measure == "qx":
         mx = TableMaker.of(population, rules).rates(population.values)
         if population.end == "open":  # its q is 1, which says nothing of its rate
-            mx[-1] = np.nan
+            mx[-1] = np.nan if population.open_rates is None else population.open_rates
         return mx
     if population.measure == "mx" or population.exposure is None:
         return population.values.copy()

@@ -27,7 +27,8 @@ class Population:
 
     `ages` and `years` are the first of each group or period. `end` says what the last age is: `open` (that age
     and over), `limit` (all die within it) or `cut` (the data merely stops). `source` is the measure that the
-    probabilities came from. Build one with `Population.of`.
+    probabilities came from, and `open_rates` the open age's death rate by year, which they cannot give.
+    Build one with `Population.of`.
     """
 
     ages: Ints
@@ -44,6 +45,7 @@ class Population:
     forecast_from: int | None = None
     notes: tuple[str, ...] = ()
     source: str | None = None
+    open_rates: Floats | None = None
 
     @classmethod
     def of(
@@ -79,8 +81,15 @@ class Population:
                 self.refuse(values < 0, f"{name} is negative", "correct that cell", values)
                 self.refuse(values > 1e15, f"{name} is too large", "correct that cell", values)
         if self.measure == "qx":
-            remedy = "correct it, or say per=1000 if the table is per thousand"
+            remedy = "correct it, or say per=1000 if the table is per thousand, or input=lx if it holds survivors"
             self.refuse(self.values > 1, "qx is above 1", remedy, self.values)
+        if self.measure == "deaths" and self.exposure is not None:
+            counted = (self.ages < 80)[:, None] & (self.exposure > 0) & (self.values >= 0)
+            if (deaths := self.values[counted].sum()) > max(2 * self.exposure[counted].sum(), 20):
+                raise XlmortError(
+                    f"There are {deaths:,.0f} deaths before age 80 in an exposure of {self.exposure[counted].sum():,.0f}; "
+                    "write 'thousands' in the exposure's header if it is in thousands, or check that the two are not swapped."
+                )
         if self.measure == "mx":
             # One or two lives at the oldest ages can give any rate; below them such a rate is a slip of scale.
             remedy = "correct it, or say per=1000 if the rates are per thousand"
@@ -157,7 +166,7 @@ class Population:
     def fingerprint(self) -> str:
         """A digest of the numbers and of what they mean, whatever layout they were read from."""
         digest = hashlib.sha256(repr((self.measure, self.sex, self.end, self.last_width, self.period)).encode())
-        for array in (self.ages, self.years, self.values, self.exposure):
+        for array in (self.ages, self.years, self.values, self.exposure, self.open_rates):
             if array is not None:
                 digest.update((np.where(np.isnan(array), -1.0, array) + 0.0).astype("<f8").tobytes())
         return digest.hexdigest()[:16]
@@ -183,6 +192,7 @@ class Population:
             exposure=None if self.exposure is None else self.exposure[rows, columns],
             end=self.end if ages[-1] == self.ages[-1] else "cut",
             last_width=int(self.widths[rows][-1]),
+            open_rates=None if self.open_rates is None or ages[-1] != self.ages[-1] else self.open_rates[columns],
         )
 
     def noting(self, notes: Sequence[str]) -> "Population":

@@ -11,7 +11,8 @@ from xlmort.formulas.declaration import OPTIONS, OUTPUT, Argument, Call, Formula
 from xlmort.formulas.options import Option
 from xlmort.reading import sample
 from xlmort.reading.cells import Rows
-from xlmort.reading.dataset import Choice, Dataset, Surface
+from xlmort.reading.dataset import Choice, Dataset
+from xlmort.reading.surface import Surface
 from xlmort.tables.observed import crude_rates
 from xlmort.tables.population import MEASURES, Population
 
@@ -64,6 +65,8 @@ def _tidy(surfaces: list[Surface], options: dict[str, Any]) -> Rows:
                     record = {"population": labels["name"], "sex": labels["sex"]}
                     record |= {"year": year and _interval(year, labels["period"]), "age": names[row]}
                     record[surface.measure] = surface.values[row, column]
+                    if "open_rates" in labels and age == ages[-1]:
+                        record["ex"] = 1 / labels["open_rates"][column]
                     rows.append(record if exposure is None else record | {"exposure": exposure[row, column]})
     if not rows:
         raise XlmortError("No data is left within ages= and years=; widen them.")
