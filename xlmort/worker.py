@@ -1,5 +1,6 @@
 """A child process that runs one function on request, and that can be killed in mid-call."""
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -49,6 +50,7 @@ def _serve(function: str, pipe: Any) -> None:
     # There is a worker for each core, so more threads would only compete.
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ.setdefault(name, "1")
+    gc.set_threshold(100_000)  # cells are many small objects, and make no cycles
     module, _, name = function.partition(":")
     run = getattr(import_module(module), name)
     try:

@@ -81,8 +81,11 @@ def capital():
 
 
 def best_error():
-    options = f"{FIT}; ages=55-95; fit=20; horizon=10; step=3"
-    return min(call("MORT_BACKTEST", MALE, "lc cbd m7 plat rwd ensemble", None, options)[1:], key=lambda row: row[9])[2]
+    options = f"{FIT}; sex=male; ages=55-95; fit=20; horizon=10; step=3"
+    return min(
+        call("MORT_BACKTEST", call("MORT_SAMPLE"), "lc cbd m7 plat rwd ensemble", None, options)[1:],
+        key=lambda row: row[9],
+    )[2]
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """The commands. Each imports what it needs when it runs, so that `--help` answers at once."""
 
+import gc
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -145,6 +146,7 @@ for command in (addins.install, addins.uninstall, addins.doctor, addins.serve):
 
 
 def main() -> None:
+    gc.set_threshold(100_000)  # workbooks make millions of small objects, and next to no cycles
     try:
         app(prog_name="xlmort")
     except XlmortError as failure:

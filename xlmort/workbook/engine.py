@@ -33,7 +33,9 @@ _KINDS = {text: kind for kind, text in _ERRORS.items()}
 
 def _outward(value: Any) -> Any:
     if isinstance(value, list):
-        return [[cell if type(cell) is float and cell - cell == 0 else _outward(cell) for cell in row] for row in value]
+        return [
+            [c if (type(c) is float and c - c == 0) or type(c) is str else _outward(c) for c in row] for row in value
+        ]
     if isinstance(value, dict):
         return Error(_ERRORS.get(value.get("kind", ""), UNIMPLEMENTED))
     if type(value) is float and not math.isfinite(value):
@@ -75,15 +77,23 @@ class Engine:
         self._book.set_values_batch(sheet, top, left, _inward(rows))
 
     def set_values(self, sheet: str, values: dict[Position, Any]) -> None:
-        """Scattered cells, sent as runs along the rows."""
-        runs: list[tuple[int, int, list[Any]]] = []
-        for (row, column), value in sorted(values.items()):
-            if runs and runs[-1][0] == row and runs[-1][1] + len(runs[-1][2]) == column:
-                runs[-1][2].append(value)
-            else:
-                runs.append((row, column, [value]))
-        for row, column, run in runs:
-            self.set_block(sheet, row, column, [run])
+        """Scattered cells, before any formula is set. Each call to the engine is slow, so they go as rectangles."""
+        by_row: dict[int, dict[int, Any]] = {}
+        for (row, column), value in values.items():
+            by_row.setdefault(row, {})[column] = value
+        band: list[int] = []
+        left = right = filled = 0
+        for row in [*sorted(by_row), 0]:
+            cells = by_row.get(row, {1: None})
+            first, last = min(cells), max(cells)
+            area = (max(right, last) - min(left, first) + 1) * (row - band[0] + 1) if band else 0
+            if band and not 0 < area <= 4 * (filled + len(cells)) + 100:
+                rows = (by_row.get(number, {}) for number in range(band[0], band[-1] + 1))
+                self.set_block(sheet, band[0], left, [list(map(each.get, range(left, right + 1))) for each in rows])
+                band = []
+            left, right, filled = (min(left, first), max(right, last), filled) if band else (first, last, 0)
+            band.append(row)
+            filled += len(cells)
 
     def set_formula(self, sheet: str, here: Position, text: str) -> None:
         self._book.set_formula(sheet, *here, f"={text}")

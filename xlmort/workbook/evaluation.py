@@ -20,6 +20,7 @@ from xlmort.workbook.syntax import Expression, Unsupported
 from xlmort.workbook.translate import Anchor
 
 _CAPTURE = "XLMORT_SPILL"
+_HELD = "XLMORT_HELD"
 _SPARE_PASSES = 5
 
 
@@ -84,7 +85,10 @@ class Evaluation:
         self.results = [Result(*found, number) for number, found in enumerate(cells)]
         self._by_anchor = {result.anchor: result for result in self.results}
         self._claims: dict[str, dict[int, Area]] = {name: {} for name in book.sheets}
-        self._engine = Engine(book.sheets, book.date1904)
+        self._engine = Engine([*book.sheets, _HELD], book.date1904)
+        self._held: dict[str, str] = {}
+        self._ranges: dict[str, Any] = {}
+        self._engine.register(_HELD, self._keep)
         self._engine.register(translate.CALL, self._call)
         self._engine.register(_CAPTURE, self._capture)
         self._engine.register(translate.NAMED, self._indirect)
@@ -111,7 +115,9 @@ class Evaluation:
 
     def _install(self, result: Result, dynamic: bool = False) -> None:
         sheet, source = result.sheet.name, result.source
-        translation = translate.Translation(self.book, sheet, result.here, result.number, engine.knows, self.extent)
+        translation = translate.Translation(
+            self.book, sheet, result.here, result.number, engine.knows, self.extent, self._hold
+        )
         try:
             if source.kind == "dataTable":
                 raise Unsupported("is a what-if data table")
@@ -138,10 +144,25 @@ class Evaluation:
             self._engine.set_block(sheet, *result.here, result.block)
 
     def _call(self, number: float, name: str, *arguments: Any) -> Any:
-        cells, message = registry.answer(name, *map(_as_text, arguments))
+        given = (
+            self._ranges.get(value, _as_text(value)) if type(value) is str else _as_text(value) for value in arguments
+        )
+        cells, message = registry.answer(name, *given)
         if message:
             self.results[int(number)].message, cells[0][0] = message, Error(cells[0][0])
         return cells if len(cells) > 1 or len(cells[0]) > 1 else cells[0][0]
+
+    def _hold(self, text: str) -> str:
+        if text not in self._held:
+            self._held[text] = f"{_HELD}!$A${len(self._held) + 1}"
+            self._engine.set_formula(_HELD, (len(self._held), 1), f"{_HELD}({text})")
+        return self._held[text]
+
+    def _keep(self, value: Any) -> str:
+        """A token in place of the cells. It is new each time, so whatever reads it is calculated again."""
+        token = f"{_HELD}\x01{len(self._ranges)}"
+        self._ranges[token] = _as_text(value)
+        return token
 
     def _indirect(self, sheet: str, text: Any) -> Any:
         """INDIRECT may be given a defined name, and the engine is told of none."""

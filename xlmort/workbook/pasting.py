@@ -36,9 +36,7 @@ def paste(book: Book, rows: Rows) -> None:
     for here in [here for here in sheet.values if old.holds(*here)]:
         sheet.type_in(here, None)
     has_points = _has_decimal_points(table)
-    for here, cell in zip(new.cells(), (cell for row in table for cell in row), strict=True):
-        if not is_blank(cell):
-            sheet.type_in(here, _stored(cell, has_points))
+    sheet.type_rows(new.top, new.left, [[_stored(cell, has_points) for cell in row] for row in table])
     for item in book.package.read(book.part).iterfind("{*}definedNames/{*}definedName") if named else ():
         if item.get("name").casefold() == NAME and not item.get("localSheetId"):
             book.package.edit(book.part)
@@ -52,6 +50,10 @@ def _has_decimal_points(table: Rows) -> bool:
 
 def _stored(cell: Cell, has_points: bool) -> Any:
     """Text that can only be one number becomes that number. All other text stays as it is, for the formulas to read."""
+    if type(cell) is float and cell - cell == 0:
+        return cell
+    if is_blank(cell):
+        return None
     if is_number(cell):
         return float(cell) if abs(cell) < float("inf") else Error("#NUM!")
     if isinstance(cell, str) and (found := _NUMBER.fullmatch(cell.strip())) and (has_points or not found[2]):

@@ -5,6 +5,8 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
+from lxml import etree
+
 from xlmort.workbook import syntax
 from xlmort.workbook.areas import LAST_COLUMN, Area, Position, address, position
 from xlmort.workbook.package import Element, Package, child
@@ -13,6 +15,7 @@ from xlmort.workbook.package import Element, Package, child
 _STORED_ERRORS = ("#NULL!", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#N/A")
 _ESCAPED = re.compile(r"_x([0-9A-Fa-f]{4})_")
 _TO_ESCAPE = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
+_SIMPLE = re.compile(r"[A-Za-z0-9.+-]+")
 _SPACE = "{http://www.w3.org/XML/1998/namespace}space"
 
 
@@ -155,6 +158,36 @@ class Sheet:
         else:
             self.values[here] = value
 
+    def type_rows(self, top: int, left: int, rows: list[list[Any]]) -> None:
+        """As `type_in`, for a rectangle. Rows that the sheet lacks are parsed in one go, which is many times faster."""
+        columns = range(left, left + len(rows[0]))
+        starts = [
+            f'<c r="{address(1, column)[:-1]}%d"'
+            + (f' s="{int(style)}"' if (style := self._column_styles.get(column)) else "")
+            for column in columns
+        ]
+        fresh, later = [], []
+        for number, cells in enumerate(rows, top):
+            if number in self._rows or not all(type(cell) is float or _is_simple(cell) for cell in cells):
+                later.append((number, cells))
+                continue
+            bodies = (
+                f"><v>{c!r}</v></c>" if type(c) is float else f' t="inlineStr"><is><t>{c}</t></is></c>' for c in cells
+            )
+            fresh.append(
+                f'<row r="{number}">{"".join(start % number + body for start, body in zip(starts, bodies, strict=True))}</row>'
+            )
+            self.values.update(zip(((number, column) for column in columns), cells, strict=True))
+        data = self._package.edit(self.part).find("{*}sheetData")
+        for row in list(etree.fromstring(f'<rows xmlns="{etree.QName(data).namespace}">{"".join(fresh)}</rows>')):
+            number = int(row.get("r"))
+            self._rows[number] = row
+            self._cells.update(zip(((number, column) for column in columns), row, strict=True))
+            self._grown.add(0)  # no row to sort, but the rows' order and the size
+        for number, cells in later:
+            for column, cell in zip(columns, cells, strict=True):
+                self.type_in((number, column), cell)
+
     def put_formula(
         self, here: Position, text: str | None, area: Area | None = None, metadata: int | None = None
     ) -> None:
@@ -187,7 +220,7 @@ class Sheet:
         """Put new rows and cells in order, as Excel demands, and update the stated size."""
         if not self._grown:
             return
-        for number in self._grown:
+        for number in self._grown & self._rows.keys():
             row = self._rows[number]
             row.attrib.pop("spans", None)
             row[:] = sorted(row, key=lambda cell: position(cell.get("r") or "XFE1")[1])
@@ -196,6 +229,11 @@ class Sheet:
         for dimension in self.root.iterfind("{*}dimension"):
             dimension.set("ref", Area(min(rows), min(columns), max(rows), max(columns)).text())
         self._grown.clear()
+
+
+def _is_simple(cell: Any) -> bool:
+    """Text that needs no escaping."""
+    return type(cell) is str and _SIMPLE.fullmatch(cell) is not None
 
 
 def _value(text: str, kind: str | None, strings: list[str], epoch: dt.datetime) -> Any:

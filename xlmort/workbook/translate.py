@@ -22,7 +22,10 @@ _DEEPEST_NAME = 30
 
 @dataclass
 class Translation:
-    """One formula's translation. `extent(anchor)` gives the area that a spilling formula fills at the moment."""
+    """One formula's translation. `extent(anchor)` gives the area that a spilling formula fills at the moment.
+
+    `hold(text)` gives a reference that stands for a range, for our formulas only.
+    """
 
     book: Book
     sheet: str
@@ -30,6 +33,7 @@ class Translation:
     number: int
     knows: Callable[[str], bool]
     extent: Callable[[Anchor], Area | None]
+    hold: Callable[[str], str]
     calls_ours: bool = False
     meant_to_spill: bool = False
     anchors: set[Anchor] = field(default_factory=set)
@@ -57,7 +61,7 @@ class Translation:
         self.meant_to_spill |= name in functions.SPILLING
         if ours := functions.our_name(node.head):
             self.calls_ours = self.meant_to_spill = True
-            given = () if arguments == ((),) else tuple(argument or (Atom('""'),) for argument in arguments)
+            given = () if arguments == ((),) else tuple(self._held(each) or (Atom('""'),) for each in arguments)
             return Group(CALL, ((Atom(str(self.number)),), (Atom(f'"{ours}"'),), *given))
         if name == "ANCHORARRAY":
             return self._spill(arguments[0])
@@ -73,6 +77,14 @@ class Translation:
         if name and (name == "LAMBDA" or not self.knows(name)):
             raise Unsupported(f"uses {name}")
         return Group(name, arguments)
+
+    def _held(self, argument: Expression) -> Expression:
+        """A range that INDEX bounds, as a template's data is, leaves the engine once however many formulas read it."""
+        text = syntax.render(argument)
+        rest = re.sub(r"('[^']+'|\w+)![$A-Z\d:]+|INDEX", "", text)
+        if "):INDEX(" not in text or not re.fullmatch(r"[(),:\d]+", rest):
+            return argument
+        return (Atom(self.hold(text), "reference"),)
 
     def _across_sheets(self, argument: Expression) -> list[Expression]:
         """First:Last!A1 as one argument for each sheet."""
