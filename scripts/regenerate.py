@@ -1,9 +1,13 @@
 """`python -m scripts.regenerate`: renew every file that is derived from the registry or from the templates."""
 
+import json
+import re
+import sys
 from pathlib import Path
 
+from scripts import contract
 from xlmort.excel import wrappers
-from xlmort.formulas import reference
+from xlmort.formulas import reference, registry
 from xlmort.workbook import templates
 
 ROOT = Path(__file__).parents[1]
@@ -24,3 +28,11 @@ if __name__ == "__main__":
         failures = templates.new(name, ROOT / f"templates/{name}.xlsx")
         failures += templates.new(name, ROOT / f"workbooks/{name}-example.xlsx", inputs=inputs)
         assert not failures, failures
+    path = ROOT / "tests/contract.json"
+    formulas = {name: contract.of_formula(formula) for name, formula in registry.formulas().items()}
+    current = {"formulas": formulas, "program": contract.of_program()}
+    if broken := contract.breaks(json.loads(path.read_bytes()) if path.exists() else {}, current):
+        sys.exit("\n".join(["The contract may only grow:", *broken]))
+    # A line for each formula's part, command and name, so that a change is easy to see.
+    text = json.dumps(current, indent=1)
+    path.write_bytes(re.sub(r"\n {4,}|\n {3}(?=[\]}])", " ", text).encode() + b"\n")

@@ -16,3 +16,7 @@ class Figure:
     ours: float
     tolerance: float | None = None
     cause: str = ""
+
+    @property
+    def is_missed(self) -> bool:
+        return self.tolerance is not None and not abs(self.ours - self.theirs) <= self.tolerance

@@ -4,6 +4,7 @@ import pytest
 
 import xlmort
 from tests.support import HMD_CODES, csv, frame, notes, pairs, shared
+from validation import check_core
 from xlmort import Population, Rules, XlmortError, call, life_table
 from xlmort.tables.maker import TableMaker
 
@@ -14,27 +15,13 @@ def kannisto(ages):
 
 
 def test_mortalitylaws_convention_matches_the_peer():
-    cases, inputs, outputs = (csv(f"reference/lifetable/{name}.csv") for name in ("cases", "inputs", "outputs"))
-    cases = cases[~cases.case.str.startswith("quirk_") & cases.ax.isna()]
-    assert len(cases) == 50
-    for case, source, sex in cases[["case", "from", "sex"]].to_numpy():
-        data = (
-            inputs[inputs.case == case].drop(columns="case").rename(columns={"value": source.replace("DxEx", "deaths")})
-        )
-        options = {"convention": "mortalitylaws", "sex": None if pd.isna(sex) else sex}
-        ours = frame(call("LIFETABLE", data if source == "DxEx" else data.drop(columns="exposure"), None, options))
-        theirs = outputs[outputs.case == case].set_index("age")
-        assert ours.ex.loc[:100].to_numpy() == pytest.approx(theirs.ex.loc[:100].to_numpy(), abs=1e-9), case
+    assert list(check_core.peer_table_errors()) == pytest.approx([0] * 50, abs=1e-9)
 
 
 @pytest.mark.parametrize("code", [code for code in HMD_CODES if code != "ISL"])
 @pytest.mark.parametrize("sex", ["female", "male"])
 def test_life_expectancy_matches_the_published_one(code, sex):
-    published = pd.read_csv(shared("data/hmd-text/E0per.txt"), sep=r"\s+", skiprows=2, na_values=".")
-    published = published[published.PopName == code].set_index("Year")[sex.title()]
-    data = csv(f"data/hmd/{code}.csv")
-    e0 = frame(call("LIFETABLE", data[data.year >= 1950], "ex", f"sex={sex}")).loc[0]
-    assert (e0 - published[e0.index]).abs().max(skipna=False) < 0.07
+    assert check_core.e0_error(code, sex) < 0.07
 
 
 def test_counts_reproduce_the_published_tables_of_the_same_revision():

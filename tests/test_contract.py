@@ -1,0 +1,48 @@
+"""What was released keeps working: the names in contract.json, and the workbooks in fixtures/."""
+
+import json
+
+import openpyxl
+import pytest
+
+import xlmort
+from scripts import contract
+from tests.support import ROOT
+from xlmort.formulas import registry
+
+PINNED = json.loads((ROOT / "tests/contract.json").read_text("utf-8"))
+
+
+@pytest.mark.parametrize("name", PINNED["formulas"])
+def test_formulas_keep_their_arguments_options_and_outputs(name):
+    assert contract.breaks(PINNED["formulas"][name], contract.of_formula(registry.find(name))) == []
+
+
+def test_commands_and_python_names_stay():
+    assert contract.breaks(PINNED["program"], contract.of_program()) == []
+    assert list(PINNED["formulas"]) == list(registry.formulas()), "run: python -m scripts.regenerate"
+
+
+def test_a_break_is_seen():
+    old = {"arguments": ["data", "horizon"], "defaults": {"seed": 1, "paths": 1000}}
+    assert (
+        contract.breaks(old, {"arguments": ["data", "horizon", "[more]"], "defaults": old["defaults"] | {"new": 0}})
+        == []
+    )
+    assert len(contract.breaks(old, {"arguments": ["horizon", "data"], "defaults": {"seed": 2}})) == 3
+
+
+@pytest.mark.parametrize("name", sorted(path.name for path in ROOT.glob("tests/fixtures/*.xlsx")))
+def test_a_stored_workbook_recalculates_to_the_same_numbers(name, tmp_path):
+    assert xlmort.calc(ROOT / "tests/fixtures" / name, tmp_path / name) == []
+    old, new = (openpyxl.load_workbook(folder / name, data_only=True) for folder in (ROOT / "tests/fixtures", tmp_path))
+    compared = 0
+    for sheet in old:
+        for row in sheet.iter_rows() if sheet.title != "Record" else ():  # a summary may gain rows
+            for cell in row:
+                if isinstance(cell.value, float):
+                    compared += 1
+                    assert new[sheet.title][cell.coordinate].value == pytest.approx(cell.value, rel=1e-4, abs=1e-6), (
+                        cell
+                    )
+    assert compared > 1000
