@@ -1,9 +1,14 @@
 """TRENDSIM and TRENDRISK."""
 
 from collections.abc import Iterator
+from functools import partial
 
-from benchmarks.harness import Job, cells
+import numpy as np
+
+from benchmarks import peers
+from benchmarks.harness import Job, Peer, cells
 from xlmort import call
+from xlmort.numerics.trend import fit_trends
 
 
 def jobs() -> Iterator[Job]:
@@ -12,10 +17,16 @@ def jobs() -> Iterator[Job]:
     yield Job("Trend-change calibration, 176 years, both indices", 3, lambda: call("TRENDSIM", data, 1, "models", span))
 
     models = call("TRENDSIM", data, 1, "models", span)
-    yield Job(
-        "`TRENDSIM` `fan` from its `models`, 100,000 paths x 50 years",
-        8,
-        lambda: call("TRENDSIM", models, 50, "fan", "age=65; paths=100000"),
-    )
+    for paths, budget in ((10_000, None), (100_000, 8)):
+        fan = partial(call, "TRENDSIM", models, 50, "fan", f"age=65; paths={paths}")
+        yield Job(f"`TRENDSIM` `fan` from its `models`, {paths:,} paths x 50 years", budget, fan)
     nested = "age=75; horizon=20; paths=1000; inner_paths=10000"
     yield Job("Nested capital requirement, 1,000 x 10,000 paths", 30, lambda: call("TRENDRISK", models, "scr", nested))
+
+    years = np.arange(176.0)
+    values = (years[:, None] - [35, 75, 105, 145]).clip(0) @ [-0.01, 0.012, -0.015, 0.01]
+    values += np.random.default_rng(1).normal(0, 0.03, len(years))
+    fit = partial(fit_trends, years, values, most=4)
+    others = {"segmented": peers.segmented, "piecewise-regression": peers.piecewise_regression}
+    live = tuple(Peer(name, partial(run, values, fit()[4].error)) for name, run in others.items())
+    yield Job("Four breaks in 176 points, with the best fit of every fewer number", None, fit, peers=live)

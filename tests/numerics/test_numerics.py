@@ -48,3 +48,11 @@ def test_a_likelihood_with_no_maximum_is_not_reported_as_converged():
     with pytest.raises(bilinear.NotConverged) as failure:
         bilinear.poisson(counts, np.full((4, 5), 1e5))
     assert failure.value.row == 3
+
+
+@pytest.mark.parametrize("margin", [0, 7])
+def test_streamed_quantiles_are_exact_with_ties_and_when_a_rank_strays(margin):
+    rng, levels = np.random.default_rng(1), (0.001, 0.5, 0.995)
+    values = np.stack([rng.normal(size=9001), rng.integers(3, size=9001), np.ones(9001), np.arange(9001.0)])
+    found = simulation.quantiles(lambda: np.array_split(values, 40, axis=1), 9001, levels, 2000, margin)
+    assert found == pytest.approx(np.quantile(values, levels, axis=1), abs=1e-12)

@@ -1,9 +1,11 @@
 import datetime as dt
+import gc
 import multiprocessing
 import subprocess
 import sys
 import threading
 import time
+import weakref
 
 import openpyxl
 import pytest
@@ -11,6 +13,8 @@ import pytest
 import xlmort
 from tests.support import ROOT, cli
 from xlmort import XlmortError, call
+from xlmort.workbook.book import Book
+from xlmort.workbook.evaluation import Evaluation
 
 TABLE = [["age", "qx"], [97, 0.2], [98, 0.5], [99, 1]]
 
@@ -117,6 +121,14 @@ def test_a_killed_worker_is_replaced(home):
     threading.Thread(target=kill_one, daemon=True).start()
     assert [report.failure for report in run(home, MANY, workers=1)] == [""] * 30
     assert killed
+
+
+def test_a_finished_calculation_is_freed(home):
+    evaluation = Evaluation(Book((home / "own.xlsx").read_bytes(), "own"))
+    reference = weakref.ref(evaluation)
+    del evaluation
+    gc.collect()
+    assert reference() is None
 
 
 def test_runs_may_be_a_workbook(home):

@@ -1,6 +1,7 @@
 """Simulation in chunks: a random stream per chunk, and exact quantiles in bounded memory."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain
 
 import numpy as np
 
@@ -8,8 +9,8 @@ from xlmort import progress
 from xlmort.numerics.arrays import Floats, Ints
 
 CHUNK = 250
-_HELD_VALUES = 20_000_000
-_BINS = 512
+_HELD_VALUES = 500_000
+_MARGIN = 7.0
 
 
 def stream(seed: int, *key: int) -> np.random.Generator:
@@ -27,60 +28,81 @@ def chunks(draw: Callable[[int, np.random.Generator], Floats], paths: int, seed:
 
 
 def quantiles(
-    simulate: Callable[[], Iterable[Floats]], paths: int, levels: Sequence[float], held: int = _HELD_VALUES
+    simulate: Callable[[], Iterable[Floats]],
+    paths: int,
+    levels: Sequence[float],
+    held: int = _HELD_VALUES,
+    margin: float = _MARGIN,
 ) -> Floats:
-    """What `numpy.quantile` gives over the last axis of all the chunks, shaped (levels, ...).
+    """Exactly what `numpy.quantile` gives over the last axis of all the chunks, shaped (levels, ...).
 
-    Beyond `held` values the simulation runs twice: once to count the values of each cell into bins,
-    and once to keep only those in the bins that hold a wanted rank.
+    About `held` values are sorted at a time, and only those within `margin` standard deviations of a wanted rank are
+    kept. Should a rank stray further than that, the simulation runs again with a wider margin.
     """
     parts = iter(simulate())
     first = next(parts)
     shape = first.shape[:-1]
-    cells = int(np.prod(shape))
-    position = np.asarray(levels) * (paths - 1)
-    below = np.floor(position).astype(np.int64)
-    ranks = np.concatenate([below, np.minimum(below + 1, paths - 1)])
-    if cells * paths <= held:
-        values = np.empty((cells, paths))
-        done = first.shape[-1]
-        values[:, :done] = first.reshape(cells, -1)
-        for part in parts:
-            values[:, done : done + part.shape[-1]] = part.reshape(cells, -1)
-            done += part.shape[-1]
-        values.sort(axis=1)
-        found = values[:, ranks].T
-    else:
-        found = _ranked(simulate, first.reshape(cells, -1), ranks)
-    low, high = found[: len(below)], found[len(below) :]
-    return (low + (position - below)[:, None] * (high - low)).reshape(len(below), *shape)
+    cells, seen = int(np.prod(shape)), 0
+    windows = [_Window(level, margin, cells) for level in levels]
+    for batch in _sorted_batches(chain([first], parts), cells, held):
+        seen += batch.shape[1]
+        for window in windows:
+            window.add(batch, seen)
+    found = [window.quantile(paths) for window in windows]
+    if any(values is None for values in found):
+        return quantiles(simulate, paths, levels, held, 4 * margin + 1)
+    return np.array(found).reshape(len(levels), *shape)
 
 
-def _ranked(simulate: Callable[[], Iterable[Floats]], pilot: Floats, ranks: Ints) -> Floats:
-    cells = len(pilot)
-    lowest, spread = pilot.min(axis=1, keepdims=True), np.ptp(pilot, axis=1, keepdims=True)
-    scale = _BINS / 2 / np.where(spread > 0, spread, 1.0)
-    offsets = np.arange(cells)[:, None] * _BINS
+def _sorted_batches(parts: Iterable[Floats], cells: int, held: int) -> Iterator[Floats]:
+    waiting: list[Floats] = []
+    for part in chain(parts, [None]):
+        if part is not None:
+            waiting.append(part.reshape(cells, -1))
+        if waiting and (part is None or sum(each.size for each in waiting) >= held):
+            batch, waiting = np.concatenate(waiting, axis=1), []
+            batch.sort(axis=1)
+            yield batch
 
-    def bins(values: Floats) -> Ints:
-        return ((values - lowest) * scale + _BINS / 4).clip(0, _BINS - 1).astype(np.int64) + offsets
 
-    counts = np.zeros(cells * _BINS, np.int64)
-    for part in simulate():
-        counts += np.bincount(bins(part.reshape(cells, -1)).ravel(), minlength=len(counts))
-    ends = counts.cumsum()
-    overall = ranks[:, None] + np.arange(cells) * (ends[-1] // cells)
-    target = np.searchsorted(ends, overall, side="right")
-    wanted = np.zeros(len(counts), bool)
-    wanted[target] = True
-    kept_bins, kept_values = [], []
-    for part in simulate():
-        values = part.reshape(cells, -1)
-        where = bins(values)
-        keep = wanted[where]
-        kept_bins.append(where[keep])
-        kept_values.append(values[keep])
-    kept = np.concatenate(kept_values)
-    order = np.lexsort((kept, np.concatenate(kept_bins)))
-    dropped = (counts * ~wanted).cumsum()
-    return kept[order[overall - dropped[target]]]
+class _Window:
+    """For each cell, the order statistics from rank `start` up to `stop` of the paths so far, padded with infinity."""
+
+    def __init__(self, level: float, margin: float, cells: int) -> None:
+        self._level, self._margin = level, margin
+        self._values: Floats = np.empty((cells, 0))
+        self._start, self._stop = np.zeros((2, cells, 1), np.int64)
+        self._low, self._high = np.full((cells, 1), -np.inf), np.full((cells, 1), np.inf)
+
+    def add(self, batch: Floats, seen: int) -> None:
+        """`batch` is sorted, and makes `seen` paths in all."""
+        if self._values.size:
+            below = (batch < self._low).sum(axis=1, keepdims=True)
+            count = (batch <= self._high).sum(axis=1, keepdims=True) - below
+            values = np.sort(np.concatenate([self._values, _slices(batch, below, count)], axis=1), axis=1)
+            start, stop = self._start + below, self._stop + below + count
+        else:
+            values, start, stop = batch, self._start, self._stop + seen
+        reach = self._margin * (np.sqrt(seen * self._level * (1 - self._level)) + 2)
+        self._start = np.clip(int(self._level * seen - reach) - 1, start, stop - 1)
+        self._stop = np.clip(int(self._level * seen + reach) + 2, self._start + 1, stop)
+        count = self._stop - self._start
+        self._values = _slices(values, self._start - start, count)
+        self._low = np.where(self._start > 0, self._values[:, :1], -np.inf)
+        self._high = np.where(self._stop < seen, np.take_along_axis(self._values, count - 1, axis=1), np.inf)
+
+    def quantile(self, paths: int) -> Floats | None:
+        """None if a wanted rank was not kept."""
+        position = self._level * (paths - 1)
+        ranks = np.array([int(position), min(int(position) + 1, paths - 1)])
+        if (ranks[0] < self._start).any() or (ranks[1] >= self._stop).any():
+            return None
+        low, high = np.take_along_axis(self._values, ranks - self._start, axis=1).T
+        return low + (position - ranks[0]) * (high - low)
+
+
+def _slices(values: Floats, starts: Ints, counts: Ints) -> Floats:
+    """From each row, `counts` values from `starts` on."""
+    offsets = np.arange(counts.max())
+    taken = np.take_along_axis(values, np.minimum(starts + offsets, values.shape[1] - 1), axis=1)
+    return np.where(offsets < counts, taken, np.inf)

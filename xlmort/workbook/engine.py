@@ -1,7 +1,9 @@
 """formualizer behind a small interface that speaks in our cell values."""
 
 import datetime as dt
+import inspect
 import math
+import weakref
 from collections.abc import Callable, Iterable
 from functools import cache
 from typing import Any
@@ -71,7 +73,9 @@ class Engine:
         self.register("MMULT", _matrix_product)
 
     def register(self, name: str, function: Callable[..., Any]) -> None:
-        self._book.register_function(name, lambda *arguments: _inward(function(*map(_outward, arguments))))
+        # The collector cannot see a cycle through the engine, so a method of the engine's owner is held weakly.
+        found: Any = weakref.WeakMethod(function) if inspect.ismethod(function) else lambda: function
+        self._book.register_function(name, lambda *arguments: _inward(found()(*map(_outward, arguments))))
 
     def set_block(self, sheet: str, top: int, left: int, rows: Rows) -> None:
         self._book.set_values_batch(sheet, top, left, _inward(rows))

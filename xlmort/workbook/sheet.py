@@ -130,6 +130,9 @@ class Sheet:
         if value is None and here not in self._cells:
             return
         cell = self._cell(here)
+        if type(value) is float and len(cell) == 1 and cell.get("t") is None and cell[0].tag.endswith("}v"):
+            cell[0].text = repr(value).removesuffix(".0")  # a number in place of a number: most cells of a spill
+            return
         for part in list(cell.iterchildren("{*}v", "{*}is")):
             cell.remove(part)
         for name in ("t", "vm"):

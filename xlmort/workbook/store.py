@@ -20,8 +20,10 @@ def store(evaluation: Evaluation, values_only: bool = False) -> None:
     dynamic = not values_only and any(result.kind == "dynamic" for result in evaluation.results)
     metadata = _dynamic_metadata(book) if dynamic else None
     for sheet in book.sheets.values():
+        refilled = {here for result in evaluation.results if result.sheet is sheet for here in result.area.cells()}
         for here in sheet.filled:
-            sheet.put(here, None)
+            if here not in refilled:
+                sheet.put(here, None)
     regrouped = {result.sheet for result in evaluation.results if result.source.shared and result.kind == "dynamic"}
     for result in evaluation.results:
         sheet = result.sheet
