@@ -195,7 +195,7 @@ COMMON_OUTPUTS = (
     Extra(
         "parameters",
         "The fitted parameters: name, index, value.",
-        lambda forecast, _: results.table(forecast.fit.parameters),
+        lambda forecast, _: [["name", "index", "value"], *map(list, forecast.fit.parameter_rows())],
     ),
     Extra("fitted", "Fitted death rates by age and fitted year.", _fitted),
     Extra("residuals", "Deviance residuals; from rates alone, log(observed / fitted).", _fitted),

@@ -101,7 +101,8 @@ def _compute(request: Request) -> Rows:
     if isinstance(rows, PlainRows):
         return rows
     return [
-        [cell if type(cell) is float and cell - cell == 0 else _plain(cell) for cell in row] + [""] * (width - len(row))
+        [c if (type(c) is float and c - c == 0) or type(c) in (str, int) else _plain(c) for c in row]
+        + [""] * (width - len(row))
         for row in rows
     ]
 
@@ -111,8 +112,6 @@ def check_size(rows: int, columns: int) -> None:
 
 
 def _plain(cell: Cell) -> Cell:
-    if type(cell) in (int, str):
-        return cell
     value = cell.item() if isinstance(cell, np.generic) else cell
     if value is None or value != value:
         return ""

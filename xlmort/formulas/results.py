@@ -52,7 +52,7 @@ def frame_grid(measure: str, frame: "pd.DataFrame", **marks: object) -> Rows:
 def table(frame: "pd.DataFrame | pd.Series[Any]") -> Rows:
     """A header row, then the values. A named index comes first."""
     columns = frame.reset_index() if any(frame.index.names) else frame
-    return [list(columns.columns), *columns.astype(object).to_numpy().tolist()]
+    return [list(columns.columns), *map(list, zip(*(values.tolist() for _, values in columns.items()), strict=True))]
 
 
 def data_facts(population: Population) -> dict[str, Any]:

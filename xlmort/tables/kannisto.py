@@ -64,12 +64,23 @@ class Kannisto:
 
     def rates(self, x: Floats, out: Floats | None = None) -> Floats:
         """Rates at the mid-ages `x`, down the first axis."""
+        if self.slope.size > 1000 and len(x) > 2 and (np.diff(x) == 1).all():
+            return self._yearly_rates(x, np.empty((len(x), *self.slope.shape)) if out is None else out)
         values = np.multiply.outer(ORIGIN - x, self.slope, out=out)
         values -= self.level
         with np.errstate(over="ignore"):
             np.exp(values, out=values)
         values += 1
         return np.reciprocal(values, out=values)
+
+    def _yearly_rates(self, x: Floats, out: Floats) -> Floats:
+        """For simulations: the odds change by one factor a year, which saves an exponential at each age."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            odds_against, factor = np.exp((ORIGIN - x[0]) * self.slope - self.level), np.exp(-self.slope)
+            for row in out:
+                np.reciprocal(np.add(odds_against, 1.0, out=row), out=row)
+                odds_against *= factor
+        return out
 
     def open_rate(self, age: float) -> Floats:
         """The rate of the open interval from `age`: the reciprocal of the curve's life expectancy there."""
