@@ -52,7 +52,7 @@ def test_what_is_paid_is_trendsims_annuity(rules):
     life += "; deferment=5; escalation=1%"
     hedge, values = (
         risk("hedge", "horizon=7", USA, common=life),
-        pairs(call("TRENDSIM", USA, 1, "annuity", f"{life}; year=2030")),
+        pairs(call("TRENDSIM", USA, 1, "annuity", f"{life}; year=2030; jump_off=fitted")),
     )
     assert hedge["year"] == 2030
     assert hedge["variance_unhedged"] == pytest.approx(values["sd"] ** 2 * 499 / 500, rel=1e-9)

@@ -87,7 +87,9 @@ def test_the_sample_works_with_the_defaults():
 @pytest.mark.parametrize("uncertain", ["true", "false"])
 def test_the_models_table_gives_the_same_forecast(options, uncertain):
     table, asked = call("TRENDSIM", USA, 20, "models", options), f"age=65; paths=250; parameter_uncertainty={uncertain}"
-    ours, theirs = call("TRENDSIM", table, 20, "fan", asked), call("TRENDSIM", USA, 20, "fan", f"{options}; {asked}")
+    ours = call("TRENDSIM", table, 20, "fan", asked)
+    theirs = call("TRENDSIM", USA, 20, "fan", f"{options}; {asked}; jump_off=fitted")
+    assert pairs(call("TRENDSIM", table, 20, "summary", asked))["jump_off"] == "fitted"
     assert frame(ours).index.equals(frame(theirs).index)
     assert frame(ours).to_numpy() == pytest.approx(frame(theirs).to_numpy(), rel=1e-9)
 
@@ -126,7 +128,9 @@ def test_no_pooling_simulates_without_changes(pooling):
     sets = frame(table)
     assert (sets.p > 0).all() and (sets.sigma > 0).all()
     assert sets.weight.groupby(level=0).sum().tolist() == pytest.approx([1, 1])
-    assert call("TRENDSIM", table, 5)[1] == pytest.approx(call("TRENDSIM", both, 5, "mx", options)[1])
+    assert call("TRENDSIM", table, 5)[1] == pytest.approx(
+        call("TRENDSIM", both, 5, "mx", f"{options}; jump_off=fitted")[1]
+    )
 
 
 def test_pooled_populations_keep_their_past_and_lose_their_future():
@@ -145,8 +149,13 @@ def test_every_process_has_an_ordered_fan_about_its_central_forecast(process):
     assert pairs(call("TRENDSIM", USA, 20, "summary", options))["process"] == process
 
 
-def test_an_observed_jump_off_starts_from_the_last_rates():
-    rates = frame(call("TRENDSIM", USA, 1, "mx", f"{QUICK}; jump_off=observed"))[2020]
+def test_the_default_jump_off_is_the_last_observed_rates():
+    rates = frame(call("TRENDSIM", USA, 1, "mx", QUICK))[2020]
+    fit = TrendSim(max_changes=3).fit(read(USA), years=(1965, 2019))
+    line = frame(call("TRENDSIM", USA, 1, "mx", f"{QUICK}; jump_off=fitted"))[2020]
+    assert fit.forecast(1).mx[2020].to_numpy() == pytest.approx(rates.to_numpy())
+    assert fit.jumping_off("fitted").forecast(1).mx[2020].to_numpy() == pytest.approx(line.to_numpy())
+    assert line[60] < 0.9 * rates[60]
     assert rates.loc[:105].to_numpy() == pytest.approx(frame(USA)[2019].loc[60:105].to_numpy(), rel=0.03)
 
 

@@ -127,5 +127,5 @@ def given_fit(cells: Block, options: dict[str, Any], rules: Rules) -> TrendFit:
     fit = TrendFit.given(
         TrendProcess(sets, kind), (first, last), year, last_year, options["parameter_uncertainty"], rules
     )
-    facts = {"input": "models", "years": None, "process": kind, "min_age": first}
+    facts = {"input": "models", "years": None, "process": kind, "min_age": first, "jump_off": "fitted"}
     return replace(fit, notes=(*fit.notes, *notes), facts=facts)

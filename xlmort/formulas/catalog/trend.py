@@ -54,7 +54,6 @@ CALIBRATION = (
     ),
 )
 _LAGS = Option("lags", kinds.whole(1, MOST_LAGS), 5, "The autoregressive order of process=varima.")
-_JUMP_OFF = replace(JUMP_OFF, default="fitted")
 
 
 def trend_fit(request: Request) -> TrendFit:
@@ -62,7 +61,7 @@ def trend_fit(request: Request) -> TrendFit:
     options, cells = request.options, request.arguments["data"]
     rules = inputs.settings(Rules, options)
     if trend_table.holds_parameters(cells):
-        for option in (*CALIBRATION, _LAGS, _JUMP_OFF):
+        for option in (*CALIBRATION, _LAGS):
             if options.get(option.name, option.default) != option.default:
                 raise XlmortError(f"{option.name} belongs to a calibration, and data is a models table; leave it out.")
         given = trend_table.given_fit(cells, options, rules)
@@ -73,15 +72,18 @@ def trend_fit(request: Request) -> TrendFit:
             raise XlmortError("exclude belongs to a calibration, and data is a models table; leave it out.")
         facts = {"fingerprint": request.digests["data"].hex()[:16], "exclude": EXCLUDE.show(left_out)}
         return replace(given, facts=given.facts | facts)
-    model, population, others = inputs.settings(TrendSim, options), inputs.population(request), ()
+    # One calibration serves both jump-offs, and TRENDRISK, which values on the line.
+    model = inputs.settings(TrendSim, options | {"jump_off": "fitted"})
+    population, others = inputs.population(request), ()
     if model.pools:
         whole = replace(request, options=options | {"years": None})
         population, others = with_related(whole, population)  # type: ignore[assignment]
-    return cache.FITS.get(
+    fit: TrendFit = cache.FITS.get(
         (model, rules, options["exclude"], data_key(population, *others)),
         lambda: model.fit_among(population, others, exclude=options["exclude"], rules=rules),
         lambda _: population.values.size,
     )
+    return fit.jumping_off(options.get("jump_off", "fitted"))
 
 
 def _table(name: str, text: str) -> Extra:
@@ -91,7 +93,7 @@ def _table(name: str, text: str) -> Extra:
 TREND_SIM = ModelEntry(
     "trendsim",
     TrendSim,
-    (PROCESS, PARAMETER_UNCERTAINTY, *CALIBRATION, _LAGS, _JUMP_OFF),
+    (PROCESS, PARAMETER_UNCERTAINTY, *CALIBRATION, _LAGS, JUMP_OFF),
     (
         _table("changes", "The best fit's past changes of slope: index, year, change."),
         _table("models", "The parameter sets and their weights. As it is or edited, the table is valid data."),

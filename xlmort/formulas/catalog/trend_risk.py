@@ -94,7 +94,7 @@ def _summary(request: Request) -> Rows:
     facts = results.data_facts(fit.window.observed) | {"closing": fit.maker.describe()}
     facts |= {"exclude": EXCLUDE.show(request.options["exclude"] or ()), "jump_off_year": fit.window.years[-1]}
     facts |= {"age": lives[0].age if len(lives) == 1 else None, "amount": sum(life.amount for life in lives)}
-    facts |= {"lives": len(lives), "h1": risk.h[0], "h2": risk.h[1]}
+    facts |= {"jump_off": "fitted", "lives": len(lives), "h1": risk.h[0], "h2": risk.h[1]}
     return results.summary(request, facts | fit.statistics(), risk.notes)
 
 

@@ -1,6 +1,6 @@
 """A fitted or given process for the two CBD indices, as a projection model."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -74,8 +74,20 @@ class TrendFit(Fit):
             process=process,
             shifts=np.zeros(len(span)),
             uncertain=parameter_uncertainty,
-            notes=("The parameters are given, not calibrated.",),
+            notes=(
+                "The parameters are given, not calibrated. They hold no observed rates, so the jump-off is their line; "
+                "to compare with mortality data, give that jump_off=fitted.",
+            ),
         )
+
+    def jumping_off(self, choice: str) -> "TrendFit":
+        """The same calibration, projected from the `observed` rates or from the `fitted` line."""
+        if self.kappa is None:
+            return self
+        line = indices.rates(indices.logits(self.start) - self.shifts) if self.shifts.any() else self.start
+        start, stand_ins = self.window.jump_off(line, choice)
+        shifts = indices.logits(start) - indices.logits(line)
+        return replace(self, start=start, shifts=shifts, notes=(*self.notes, *stand_ins))
 
     @cached_property
     def maker(self) -> TableMaker:

@@ -43,7 +43,7 @@ class TrendSim(Model[TrendFit]):
     credibility: float = 0.5
     lags: int = 5
     min_age: int | None = None
-    jump_off: str = "fitted"
+    jump_off: str = "observed"
 
     trims_thin_ages: ClassVar[bool] = False
     borrows: ClassVar[bool] = True
@@ -125,21 +125,19 @@ class TrendSim(Model[TrendFit]):
             level = (process if self.parameter_uncertainty else process.certain()).mean("level")
         else:
             level = kappa[:, -1]
-        line = indices.rates(loadings @ level)
-        start, stand_ins = window.jump_off(line, self.jump_off)
         fit = TrendFit(
             window=window,
             fitted_mx=indices.rates(loadings @ (kappa if self.kind == "changing_drift" else smooth)),
-            start=start,
+            start=indices.rates(loadings @ level),
             process=process,
-            shifts=indices.logits(start) - indices.logits(line),
+            shifts=np.zeros(len(window.ages)),
             uncertain=self.parameter_uncertainty,
             kappa=kappa,
             smooth=smooth,
             calibrations=pair,
             facts=facts,
         )
-        return replace(fit, notes=(*notes, *stand_ins, *self._warnings(fit, kappa)))
+        return replace(fit, notes=(*notes, *self._warnings(fit, kappa))).jumping_off(self.jump_off)
 
     def _calibrated(self, years: Floats, kappa: Floats) -> Pair:
         if self.kind == "changing_drift":
