@@ -20,8 +20,9 @@ _SOURCE = "Schupp, paper 3"
 _FLAT = "The optimum is flat, and h2 falls as the life table's end moves later."
 _TAIL = "The paper does not say where its table ends; ours ends at 110 here. The error grows with a later end."
 _CAPITAL = (
-    "Not explained. Both means lie about 0.18 below the paper's, with a similar spread. A separate calculation "
-    "agrees with ours; its quantile over all histories together, not within each, closes half the gap."
+    "Both means lie about 0.18 below the paper's, which is near a year's interest on the reserve. Ours follow the "
+    "paper's equation, and a separate calculation agrees. Without the equation's discount factor both come within "
+    "0.06 of the paper's, so that is the likely cause; another age cannot be, as it moves one far more than the other."
 )
 
 
@@ -53,8 +54,8 @@ def _rows(output: str, options: str, published: dict[str, float], cause: str = "
         yield Figure(f"{output}: {name}", _SOURCE, theirs, ours[name], tolerance, cause)
 
 
-def _direct(outer: int = 400, inner: int = 4000) -> tuple[float, float]:
-    """The capital at 75 for the likeliest sets, sharing no code with TRENDRISK: nested, and over all histories."""
+def _direct(outer: int = 400, inner: int = 4000) -> float:
+    """The nested capital at 75 for the likeliest sets, sharing no code with TRENDRISK."""
     rng, years = np.random.default_rng(1), np.arange(1.0, 36)[:, None]
     p, mu, sigma, level, slope, variance = np.array([ENGLAND[2][2:8], ENGLAND[4][2:8]], float).T[..., None]
     root = np.linalg.cholesky(np.diag(variance[:, 0]) + 7.06e-6 * (1 - np.eye(2)))
@@ -84,7 +85,7 @@ def _direct(outer: int = 400, inner: int = 4000) -> tuple[float, float]:
         later = projected(np.concatenate([seen.repeat(inner, axis=2), kappa[None]]))
         later[:, 0] = kappa
         changes.append(annuity(later) - annuity(projected(seen)))
-    return float(np.quantile(changes, 0.995, axis=1).mean()), float(np.quantile(changes, 0.995))
+    return float(np.quantile(changes, 0.995, axis=1).mean())
 
 
 def figures() -> list[Figure]:
@@ -94,13 +95,21 @@ def figures() -> list[Figure]:
     margin |= {"loss_probability_with_apparent_margin": 0.017}
     nested = "age=75; horizon=20; paths=1000; inner_paths=10000"
     likeliest = pairs(call("TRENDRISK", ENGLAND, "scr", f"{EXAMPLES}; {nested}; parameter_uncertainty=false"))["scr"]
-    direct, together = _direct()
+    capital = pairs(call("TRENDRISK", ENGLAND, "scr", f"{EXAMPLES}; {nested}"))
+    published = {"scr": 0.40, "scr_sd": 0.08, "apparent_scr": 0.73}
+    # A year's interest on the change, and on the reserve that is left after the first payment.
+    undiscounted = {
+        name: 1.02 * capital[name] + 0.02 * (capital["best_estimate"] - 1) for name in ("scr", "apparent_scr")
+    }
     return [
         *_weights(),
         *_rows("hedge", "paths=100000", hedge),
         *_rows("margin", "paths=100000", margin),
-        *_rows("scr", nested, {"scr": 0.40, "scr_sd": 0.08, "apparent_scr": 0.73}, _CAPITAL),
+        *(Figure(f"scr: {name}", _SOURCE, theirs, capital[name], None, _CAPITAL) for name, theirs in published.items()),
+        *(
+            Figure(f"scr: {name}, not discounted", _SOURCE, published[name], ours, None, _CAPITAL)
+            for name, ours in undiscounted.items()
+        ),
         # Three standard errors of the difference between two simulations.
-        Figure("scr, for the likeliest sets", "a separate calculation", direct, likeliest, 0.016),
-        Figure("scr of that calculation, over all histories together", _SOURCE, 0.40, together, None, _CAPITAL),
+        Figure("scr, for the likeliest sets", "a separate calculation", _direct(), likeliest, 0.016),
     ]
