@@ -109,3 +109,14 @@ def test_it_runs_by_name():
 def test_refusals(options, message):
     with pytest.raises(XlmortError, match=message):
         call("MEM_FORECAST", USA, 10, "mx", options)
+
+
+def test_a_long_history_does_not_set_the_drift():
+    whole = call("MORT_SAMPLE", "female", "years=1933-2019")
+    default, recent, long = (
+        frame(call("MEM_FORECAST", whole, 30, "ex", options))[2049][65]
+        for options in ("", "years=1980+", "lookback=90")
+    )
+    assert default == pytest.approx(recent, abs=1e-6) and long > default + 2
+    assert "fitted to 1980-2019" in notes(call("MEM_FORECAST", whole, 30, "summary", "paths=10"))
+    assert frame(call("MEM_FORECAST", whole, 30, "coverage")).index[0] == 1933

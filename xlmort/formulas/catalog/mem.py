@@ -77,6 +77,12 @@ MEM = ModelEntry(
             "How the higher moments walk. auto: log for tables from birth whose odd moments stay clear of zero, "
             "else canonical, on which they stay possible.",
         ),
+        Option(
+            "lookback",
+            kinds.whole(3, 1000),
+            None,
+            "The last years that the forecast is built from. Default: 40; all with method=thesis.",
+        ),
         DRIFT_UNCERTAINTY,
     ),
     (

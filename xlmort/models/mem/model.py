@@ -17,7 +17,7 @@ from xlmort.models.mem.deaths import Deaths, middles
 from xlmort.models.mem.forecast import NAMES, MaximumEntropyForecast
 from xlmort.models.model import Fit, Model, Parameter, indexed
 from xlmort.models.window import JUMP_OFFS, Window
-from xlmort.numerics.arrays import Flags, Floats
+from xlmort.numerics.arrays import Flags, Floats, Ints
 from xlmort.numerics.maxent import Densities, MaxEnt
 from xlmort.numerics.moments import CanonicalScale, LogScale, shape_of
 from xlmort.numerics.random_walk import RandomWalk
@@ -25,6 +25,8 @@ from xlmort.tables.maker import TableMaker
 
 METHODS = ("xlmort", "thesis")
 SCALES = ("auto", "log", "canonical")
+# The thesis fits 20 to 37 years. The fall of child mortality before then, compounded, adds decades to a life.
+USUAL_LOOKBACK = 40
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,7 @@ class MaximumEntropy(Model["MaximumEntropyFit"]):
     """`fade` is the forecast year by which the jump-off adjustment is gone; 0 keeps it for ever.
 
     `scale` is the one on which the moments above the variance walk. `method="thesis"` follows the thesis's code.
+    The walk is fitted to the last `lookback` years: by default 40, or all with the thesis's method.
     """
 
     moments: int = 6
@@ -40,6 +43,7 @@ class MaximumEntropy(Model["MaximumEntropyFit"]):
     fade: int = 40
     scale: str = "auto"
     drift_uncertainty: bool = True
+    lookback: int | None = None
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, METHODS)
@@ -49,6 +53,8 @@ class MaximumEntropy(Model["MaximumEntropyFit"]):
             raise XlmortError(f"moments is {self.moments}; give a whole number from 2 to {len(NAMES)}.")
         if self.fade != 0 and not self.fade >= 2:
             raise XlmortError(f"fade is {self.fade}; give at least 2 years, or 0 for an adjustment that never fades.")
+        if self.lookback is not None and not self.lookback >= 3:
+            raise XlmortError(f"lookback is {self.lookback}; give at least 3 years.")
 
     def fit_window(self, window: Window) -> "MaximumEntropyFit":
         thesis = self.method == "thesis"
@@ -60,9 +66,14 @@ class MaximumEntropy(Model["MaximumEntropyFit"]):
         with np.errstate(divide="ignore", invalid="ignore"):
             shapes = shape_of(middles(deaths.ages), deaths.rounded if thesis else deaths.observed, self.moments)
         _need_densities(window, shapes[1] > 1e-6)
-        scale, notes = self._scale(shapes, window, deaths), list(deaths.notes)
-        series = scale.series(shapes)
-        walk = RandomWalk.fit(series, window.times)
+        recent, notes = self._recent(window.years), list(deaths.notes)
+        if recent.start:
+            notes.append(
+                f"The walk is fitted to {window.years[recent][0]}-{window.years[-1]}; lookback= reaches further back."
+            )
+        scale = self._scale(shapes[:, recent], window.years[recent], deaths)
+        series = scale.series(shapes[:, recent])
+        walk = RandomWalk.fit(series, window.times[recent])
 
         solver = MaxEnt.on(deaths.points, self.moments, shapes[0, -1], np.sqrt(shapes[1, -1]))
         densities = solver.solve(shapes)
@@ -97,14 +108,21 @@ class MaximumEntropy(Model["MaximumEntropyFit"]):
             ratio=ratio,
         )
 
-    def _scale(self, shapes: Floats, window: Window, deaths: Deaths) -> LogScale | CanonicalScale:
+    def _recent(self, years: Ints) -> slice:
+        """The years that the walk is fitted to, three at least."""
+        if self.lookback is None and self.method == "thesis":
+            return slice(0, None)
+        older = int((years <= years[-1] - (self.lookback or USUAL_LOOKBACK)).sum())
+        return slice(min(older, len(years) - 3), None)
+
+    def _scale(self, shapes: Floats, years: Ints, deaths: Deaths) -> LogScale | CanonicalScale:
         odd, names = shapes[2::2], np.array(NAMES[2 : len(shapes) : 2])
         choice = "log" if self.scale == "auto" and self.method == "thesis" else self.scale
         crossing = odd * odd[:, -1:] <= 0
         if choice == "log" and crossing.any():
             row = crossing.any(axis=1).argmax()
             raise XlmortError(
-                f"The {names[row]} changes sign after {window.years[crossing[row]][-1]}, so its logarithm "
+                f"The {names[row]} changes sign after {years[crossing[row]][-1]}, so its logarithm "
                 "cannot be projected; say scale=canonical."
             )
         # The logarithm of a moment near zero has a huge drift, which compounds into nonsense. A table that starts
