@@ -128,3 +128,23 @@ def test_refusals(data, options, message):
 def test_the_population_must_be_known(world, options, message):
     with pytest.raises(XlmortError, match=message):
         call("DOUBLEGAP", world, 10, None, options)
+
+
+def test_the_years_before_1950_are_fitted_only_if_asked_for():
+    whole, options = call("MORT_SAMPLE", "usa", "years=1933-2019"), "benchmark=record; order=(1,1,0)"
+    default, recent, early = (
+        call("DOUBLEGAP", whole, 9, None, f"{options}; years={y}") for y in ("", "1950+", "1933+")
+    )
+    assert default == recent != early
+    assert "before 1950 are left out" in notes(call("DOUBLEGAP", whole, 9, "summary", options))
+
+
+def test_a_drift_past_best_practice_or_a_falling_forecast_is_noted():
+    def said(rows, drift):
+        options = f"order=0,1,0; drift={drift}; benchmark_slope=0.1; benchmark_level=84"
+        return notes(call("DOUBLEGAP", rows, 50, "summary", options))
+
+    head, *rows = own()
+    falling = [head, *([year, *values[1:]] for year, values in zip(range(1990, 2020), rows[::-1], strict=True))]
+    assert "past best practice" in said(own(), True) and "past best practice" not in said(own(), False)
+    assert "expectancy falls" in said(falling, True) and "expectancy falls" not in said(falling, False)

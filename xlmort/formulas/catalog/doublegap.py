@@ -24,6 +24,7 @@ from xlmort.tables.population import MEASURES
 from xlmort.tables.rules import Rules
 
 _YEARS_OF_LIFE = kinds.number(0, limits.AGE)
+_ORDER = kinds.list_of(kinds.whole(0, arima.MOST_TERMS))
 _GAP = kinds.number(-50, 50)
 
 
@@ -181,12 +182,12 @@ FORMULAS = (
             ),
             Option("age", kinds.AGE, None, "The age that life expectancy is taken at. Default: the first."),
             inputs.AGES,
-            inputs.YEARS,
+            replace(inputs.YEARS, help="The years to use. Default: those from 1950."),
             *inputs.READING_OPTIONS,
             EXCLUDE,
             Option(
                 "order",
-                kinds.list_of(kinds.whole(0, arima.MOST_TERMS)),
+                replace(_ORDER, parse=lambda name, cell: _ORDER.parse(name, kinds.text_of(cell).strip("()"))),
                 None,
                 "The gap's ARIMA order, such as 1,1,0. Default: chosen.",
             ),

@@ -133,6 +133,17 @@ class DoubleGapForecast:
             notes.append(
                 f"The central sex gap is held at a bound in {spans(self.years[held])}; min_gap and max_gap move them."
             )
+        female, _, line, *_ = self.central()
+        if female[-1] < (now := fit.used.female[fit.row, -1]):
+            notes.append(
+                f"Female life expectancy falls from {now:.1f} to {female[-1]:.1f}, as the gap to best practice widens; "
+                "compare order=0,1,0; drift=false, which holds the gap."
+            )
+        if fit.gap.has_drift and female[-1] - line[-1] > max(female[0] - line[0], 0):
+            notes.append(
+                f"The gap's drift takes females {female[-1] - line[-1]:.1f} years past best practice; "
+                "compare drift=false."
+            )
         if fit.model.intervals == "paper":
             notes.append("The thesis's intervals leave the female error out of the male's, and the line's out of both.")
         return tuple(notes)

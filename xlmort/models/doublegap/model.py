@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from xlmort import limits
 from xlmort.errors import XlmortError, check_choice, listing, spans
 from xlmort.models.doublegap.components import (
     LEAST_YEARS,
@@ -86,11 +87,11 @@ class DoubleGap:
         data = Expectancies.from_frame(data) if isinstance(data, pd.DataFrame) else data
         row, notes = data.row(population), list(data.notes)
         source = self._benchmark_source(data)
-        if years is None and source == "published" and data.years[0] < PUBLISHED_YEARS[0] < data.years[-1]:
+        # Earlier years bend the line, and their wars set the sex gap's bounds and thresholds.
+        later = (data.years >= PUBLISHED_YEARS[0]) & ~np.isnan(data.female[row])
+        if years is None and data.years[0] < PUBLISHED_YEARS[0] and later.sum() >= LEAST_YEARS:
             years = PUBLISHED_YEARS[0], int(data.years[-1])
-            notes.append(
-                f"The years before {years[0]} are left out, as the published line starts then; years= sets others."
-            )
+            notes.append(f"The years before {years[0]} are left out, as in the thesis; years= sets others.")
         observed = _own_years(data, row, years, notes)
         excluded = _excluded(observed, row, exclude, notes)
         kept = observed.years[~excluded]
@@ -203,7 +204,8 @@ def _own_years(data: Expectancies, row: int, years: Span | None, notes: list[str
         if not has.any():
             raise XlmortError(f"{name} has no {sex} values, and Double-Gap needs both sexes; add them.")
     first, last = part.years[held.any(axis=0)][[0, -1]]
-    if (first, last) != (years or (data.years[0], data.years[-1])):
+    asked = years or (data.years[0], data.years[-1])
+    if first != asked[0] or asked[1] not in (last, limits.YEAR):
         notes.append(f"{name} has the years {first}-{last}, so only those are fitted.")
     return part.between(first, last)
 
