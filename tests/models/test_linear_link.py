@@ -3,7 +3,7 @@ import re
 import numpy as np
 import pytest
 
-from tests.support import frame, hmd, pairs, shared
+from tests.support import frame, hmd, notes, pairs, shared
 from validation import check_linearlink as check
 from xlmort import Population, XlmortError, call
 from xlmort.models.linear_link import LinearLink
@@ -116,3 +116,23 @@ def test_age_groups():
 def test_refusals(target, options, message):
     with pytest.raises(XlmortError, match=message):
         call("LINEARLINK", MALES, target, None, options)
+
+
+def test_a_long_history_is_cut_unless_the_years_are_given():
+    whole = call("MORT_SAMPLE", "male", "years=1933-2019")
+    assert (
+        call("LINEARLINK", whole, 78)
+        == call("LINEARLINK", MALES, 78)
+        != call("LINEARLINK", whole, 78, None, "years=1933+")
+    )
+    assert "before 1985 are left out" in notes(call("LINEARLINK", whole, 78, "summary"))
+
+
+def test_improvements_compound_to_the_rates():
+    last = pairs(call("LINEARLINK", MALES, PATH, "summary"))["last_observed_ex"]
+    mx = frame(call("LINEARLINK", MALES, [[2019, last], *PATH]))
+    falls = frame(call("LINEARLINK", MALES, PATH, "improvement"))
+    assert list(falls) == [2030, 2031, 2032]
+    assert (mx[2019] * (1 - falls[2030]) ** 11 * (1 - falls[2031])).tolist() == pytest.approx(mx[2031].tolist())
+    with pytest.raises(XlmortError, match="no fitted year or target before 1980"):
+        call("LINEARLINK", MALES, [[1980, 72]], "improvement")

@@ -111,7 +111,7 @@ class Forecast:
         maker, rows, count = self.fit.maker, len(self.ages), len(self.years)
         if measure == "improvement":
             start = np.broadcast_to(self.fit.start.reshape(-1, *[1] * (mx.ndim - 1)), mx[:, :1].shape)
-            return _improvement(self._at_all_ages(np.concatenate([start, mx], axis=1)[:, -count - 1 :]), self.period)
+            return yearly_fall(self._at_all_ages(np.concatenate([start, mx], axis=1)[:, -count - 1 :]), self.period)
         mx = mx[:, -count:]
         if measure == "mx":
             return self._at_all_ages(mx)
@@ -153,7 +153,7 @@ class Forecast:
                 tables.years,
             )
         if measure == "improvement":
-            values, years = _improvement(values, np.diff(years)), years[1:]
+            values, years = yearly_fall(values, np.diff(years)), years[1:]
         return pd.DataFrame(values, ages, pd.Index(years, name="year")).reindex(pd.Index(self.ages, name="age"))
 
     @property
@@ -267,6 +267,6 @@ class Forecast:
         return pd.Series(self.fit.statistics() | notes, name="value", dtype=object).rename_axis("name")
 
 
-def _improvement(mx: Floats, years: Ints | int) -> Floats:
+def yearly_fall(mx: Floats, years: Ints | int) -> Floats:
     ratio = np.divide(mx[:, 1:], mx[:, :-1], out=np.full_like(mx[:, 1:], np.nan), where=mx[:, :-1] > 0)
     return 1 - ratio ** (1 / years)

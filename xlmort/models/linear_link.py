@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from xlmort import limits
 from xlmort.errors import XlmortError, check_choice, spans
 from xlmort.models.model import grid, indexed
 from xlmort.models.window import JUMP_OFFS, Window
@@ -29,7 +30,7 @@ METHODS = ("svd", "poisson")
 SPLINES = ("auto", "none")
 # For single ages. Beyond these, k would move the rates further than the link with life expectancy does.
 K_RANGE = (-250.0, 150.0)
-_LONG_HISTORY = 50
+_LONG_HISTORY, _BEST_HISTORY = 50, 35
 _PEER_LOG_ZERO = -10.0
 
 
@@ -68,8 +69,17 @@ class LinearLink:
         exclude: Iterable[int] | None = None,
         rules: Rules = DEFAULT_RULES,
     ) -> "LinearLinkFit":
-        """Theta is the first of `ages`. `exclude` lists years that get no weight."""
+        """Theta is the first of `ages`. `exclude` lists years that get no weight.
+
+        Without `years`, a history of over 50 years is cut to its last 35.
+        """
+        exclude = None if exclude is None else tuple(exclude)
         window = Window.of(population, ages, years, exclude, rules)
+        recent = window.years[window.years > window.years[-1] - _BEST_HISTORY]
+        long = np.ptp(window.years) >= _LONG_HISTORY and len(recent) >= 5
+        if long and years is None and rules.convention != "mortalitylaws":
+            note = f"The years before {recent[0]} are left out, as the thesis finds 30 to 35 best; years= sets others."
+            window = Window.of(population.noting([note]), ages, (int(recent[0]), limits.YEAR), exclude, rules)
         if self.rotation and (window.ages[0] > 0 or window.maker.closed_ages[-1] <= 65):
             raise XlmortError(
                 "The rotation is defined for life expectancy at birth and a full table; say rotation=false."
@@ -231,7 +241,8 @@ class LinearLinkFit:
             low, high = self.reach
             raise XlmortError(
                 f"The target {wanted[~reached][0]:g} is out of reach: at age {self.maker.ages[0]} this fit can give "
-                f"life expectancies from {low:g} to {high:g}; choose one of those, or say its age with theta=."
+                f"life expectancies from {low:g} to {high:g}; choose one of those, fit later years, or say its age "
+                "with theta=."
             )
         k = roots.secant(
             lambda k: np.log(self.maker.expectancy(self._schedules(wanted, k)) / wanted),

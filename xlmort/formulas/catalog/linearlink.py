@@ -11,6 +11,7 @@ from xlmort.formulas.declaration import DATA, OPTIONS, OUTPUT, Argument, Call, F
 from xlmort.formulas.options import Option
 from xlmort.formulas.projection import EXCLUDE, HISTORY, JUMP_OFF, data_key
 from xlmort.formulas.registry import check_size
+from xlmort.models.forecast import yearly_fall
 from xlmort.models.linear_link import METHODS, SPLINES, LinearLink, LinearLinkFit
 from xlmort.numerics.arrays import Floats, Ints
 from xlmort.reading.cells import Rows
@@ -19,6 +20,7 @@ from xlmort.tables.lifetable import COLUMNS
 from xlmort.tables.rules import Rules
 
 _EXPECTANCY = kinds.number(0, limits.AGE)
+_YEARS = replace(inputs.YEARS, help="The years to use. Default: all, but the last 35 of over 50.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +55,8 @@ def _linked(request: Request) -> _Linked:
         population = population.select((theta, limits.AGE))
     model, rules, exclude = inputs.settings(LinearLink, options), inputs.settings(Rules, options), options["exclude"]
     fit = cache.FITS.get(
-        (model, rules, exclude, data_key(population)),
-        lambda: model.fit(population, exclude=exclude, rules=rules),
+        (model, rules, options["years"], exclude, data_key(population)),
+        lambda: model.fit(population, None, options["years"], exclude, rules),
         lambda fit: 3 * fit.mx.size,
     )
     values, years, year = targets.values, targets.years, options["year"]
@@ -80,12 +82,20 @@ def _grid(request: Request) -> Rows:
     mx, marks = fit.link(linked.targets)[0], _marks(fit)
     if years is not None and (later := years[years > fit.window.observed.years[-1]]).size:
         marks["forecast"] = int(later[0])
-    if request.options["history"]:
+    history, falls = request.options["history"], request.output == "improvement"
+    if history or falls:
         if years is None:
-            raise XlmortError("history needs to know the target's year; add year=.")
-        earlier = fit.window.years < years[0]
-        mx, years = np.hstack([fit.mx[:, earlier], mx]), np.append(fit.window.years[earlier], years)
-    values = getattr(fit.maker.table(mx), request.output)
+            raise XlmortError(f"{'history' if history else 'improvement'} needs to know the target's year; add year=.")
+        earlier = np.flatnonzero(fit.window.years < years[0])[None if history else -1 :]
+        # The first fall is from the model's own rates, so that its misfit does not pass for improvement.
+        past = fit.mx[:, earlier] if history or not len(earlier) else fit.link(fit.ex[earlier])[0]
+        mx, years = np.hstack([past, mx]), np.append(fit.window.years[earlier], years)
+    if falls and years is not None:
+        if len(years) < 2:
+            raise XlmortError(f"There is no fitted year or target before {years[0]} to improve on; add one.")
+        values, years = yearly_fall(mx, np.diff(years)), years[1:]
+    else:
+        values = getattr(fit.maker.table(mx), request.output)
     return results.grid(request.output, values, fit.maker.ages, ["value"] if years is None else years.tolist(), **marks)
 
 
@@ -135,6 +145,7 @@ FORMULAS = (
             Output("mx", "Death rates by age, with a column per target.", _grid),
             Output("qx", "Death probabilities by age, with a column per target.", _grid),
             Output("ex", "Life expectancy by age, with a column per target.", _grid),
+            Output("improvement", "The yearly fall in the death rate, since the target or fitted year before.", _grid),
             Output("table", "The life table of the only target, or of year=.", _table),
             Output(
                 "targets", "year, target, ex, k: each target, the life expectancy of its rates, and its k.", _targets
@@ -153,7 +164,7 @@ FORMULAS = (
             ),
         ),
         (
-            *inputs.DATA_OPTIONS,
+            *(_YEARS if option is inputs.YEARS else option for option in inputs.DATA_OPTIONS),
             EXCLUDE,
             Option(
                 "theta",
