@@ -198,3 +198,17 @@ def test_the_summary_says_when_the_path_is_not_coherent():
 def test_refusals(output, options, other, message):
     with pytest.raises(XlmortError, match=message):
         call("APC_FORECAST", USA, 5, output, f"sex=male; {options}", other)
+
+
+@pytest.mark.parametrize(("output", "more"), [("ex", ""), ("fan", "target_age=65")])
+def test_any_life_expectancy_output_of_doublegap_is_a_path(output, more):
+    wanted = frame(call("DOUBLEGAP", USA, 10, None, "age=65")).male.tolist()
+    path = call("DOUBLEGAP", USA, 10, output, "age=65")
+    met = frame(call("APC_FORECAST", USA, 10, "ex", f"sex=male; {more}", path))
+    assert met.loc[65].tolist() == pytest.approx(wanted, abs=1e-4)
+
+
+def test_another_forecasts_grid_is_a_path():
+    grid = call("LC_FORECAST", USA, 10, "ex", "sex=male")
+    met = frame(call("APC_FORECAST", USA, 10, "ex", "sex=male; target_age=65", grid))
+    assert met.loc[65].tolist() == pytest.approx(frame(grid).loc[65].tolist(), abs=1e-4)

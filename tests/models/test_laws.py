@@ -166,3 +166,10 @@ def test_a_law_of_ones_own():
 def test_refusals(data, law, options, message):
     with pytest.raises(XlmortError, match=message):
         call("MORT_LAW", data, law, "mx", options)
+
+
+def test_laws_answer_to_their_names_in_the_literature():
+    names = {"Gompertz-Makeham": "makeham", "De Moivre": "demoivre", "Gamma–Gompertz": "ggompertz"}
+    for written, name in (names | {"Heligman-Pollard": "HP", "Van der Maen": "vandermaen"}).items():
+        assert values(call("MORT_LAW", USA, written, None, "ages=10-90"))["law"] == name
+    assert len(call("MORT_LAW", USA, "gompertz makeham", None, "ages=50-90")) == 3

@@ -26,10 +26,11 @@ from xlmort.models.apc.reference import OPPOSITE, named
 from xlmort.models.apc.target import PATHS
 from xlmort.models.forecast import Forecast
 from xlmort.models.model import Fit
-from xlmort.reading import labels, numbers
+from xlmort.reading import corner, labels, numbers
 from xlmort.reading.cells import Block, Rows, describe, is_blank
 from xlmort.reading.dataset import UNNAMED
-from xlmort.tables.population import Population
+from xlmort.reading.targets import read_targets
+from xlmort.tables.population import MEASURES, Population
 from xlmort.tables.rules import Rules
 
 OTHER_DATA = Argument(
@@ -139,9 +140,25 @@ def _members(request: Request) -> tuple[Population, ...]:
     return tuple(members)
 
 
+def _labelled_path(cells: Block) -> bool:
+    """Whether the range is another formula's life expectancies with their ages or sexes: an `ex` output or a fan."""
+    head = cells.rows[0]
+    keys, words = set(map(labels.key, head)), set(map(labels.words, head))
+    if "year" in keys:
+        tidy = bool(keys & {"age", "sex"}) and bool(words & {"ex", "central"})
+        return tidy and "population" not in keys and not words & set(MEASURES)
+    return corner.read(head[0])[0] == "ex" and len(head) > 1 and all(map(labels.year, head[1:]))
+
+
 def _from_other_data(request: Request, sex: str | None) -> dict[str, Any]:
     """The model's fields that other_data sets."""
-    paths = _path_columns(request.arguments["other_data"])
+    if _labelled_path(cells := request.arguments["other_data"]):
+        age = request.options["target_age"]
+        own = read_targets(cells, sex, age)
+        assert own.years is not None
+        target = dict(zip(own.years.tolist(), own.values.tolist(), strict=True))
+        return {"target": target, "target_age": own.age if age is None else age}
+    paths = _path_columns(cells)
     if paths is None:
         return {"reference_data": _members(request)}
     if sex not in paths and None not in paths:
@@ -174,7 +191,7 @@ def _fit(forecast: Forecast) -> APCFit:
 
 def _basis_risk(forecast: Forecast, request: Request) -> Rows:
     window, cells, name = forecast.fit.window, request.arguments.get("other_data"), request.options["subpopulation"]
-    apart = cells is not None and _path_columns(cells) is None
+    apart = cells is not None and not _labelled_path(cells) and _path_columns(cells) is None
     members: Sequence[Population] = _members(request) if apart else window.related if name else ()
     members = named(members, [name], "subpopulation") if name else members
     members = [member for member in members if member.sex in (None, window.population.sex)]

@@ -28,11 +28,16 @@ from xlmort.tables.rules import Rules
 
 Coefficients = tuple[tuple[str, float], ...]
 _NAMES = kinds.choice("all", *LAWS)
+# As the literature names them, less spaces and hyphens.
+_SPELLINGS = {name.casefold(): name for name in LAWS} | {"heligmanpollard": "HP", "gammagompertz": "ggompertz"}
+_SPELLINGS |= {"inversegompertz": "invgompertz", "inverseweibull": "invweibull", "oppermann": "opperman"}
 _PRINTED = re.compile(r"law|curve|age_shift|(cell_)?formula(_\d+)?")
 
 
 def _law_names(name: str, cell: Cell) -> str | None:
-    one = _NAMES.parse(name, cell)
+    one = _NAMES.parse(name, cell) or _SPELLINGS.get(re.sub(r"[ -]", "", kinds.text_of(cell)))
+    if re.fullmatch(r"gompertz ?- ?makeham", kinds.text_of(cell)):  # with a space alone, they are two laws
+        return "makeham"
     return one or " ".join(dict.fromkeys(kinds.list_of(_NAMES).read(name, cell)))
 
 
