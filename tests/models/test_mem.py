@@ -120,3 +120,11 @@ def test_a_long_history_does_not_set_the_drift():
     assert default == pytest.approx(recent, abs=1e-6) and long > default + 2
     assert "fitted to 1980-2019" in notes(call("MEM_FORECAST", whole, 30, "summary", "paths=10"))
     assert frame(call("MEM_FORECAST", whole, 30, "coverage")).index[0] == 1933
+
+
+def test_a_year_that_cannot_be_closed_is_named():
+    rows = [list(row) for row in USA]
+    rows[-1][rows[0].index(1990)] = 0.01
+    with pytest.raises(XlmortError, match=r"so low in 1990 .* exclude="):
+        call("MEM_FORECAST", rows, 5)
+    assert len(call("MEM_FORECAST", rows, 5, None, "exclude=1990")) == len(rows)

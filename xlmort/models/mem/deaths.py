@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from xlmort.errors import XlmortError
+from xlmort.errors import XlmortError, spans
 from xlmort.models.window import Window
 from xlmort.numerics import roots
 from xlmort.numerics.arrays import Floats, Ints, down
@@ -89,7 +89,13 @@ class Deaths:
         deaths = np.zeros((len(self.ages), dx.shape[1]))
         deaths[:count] = dx
         if self.maker.closing == "open":
-            deaths[count - 1 :] = dx[-1] * _spread(single.ax[-1], len(self.ages) - count + 1, int(single.ages[-1]))
+            deaths[count - 1 :] = dx[-1] * _spread(single.ax[-1], len(self.ages) - count + 1)
+        if (endless := np.isnan(deaths).any(axis=0)).any():
+            when = "" if tables.years is None else f" in {spans(tables.years[endless])}"
+            raise XlmortError(
+                f"The rate of the open age {single.ages[-1]}+ is so low{when} that lives would last beyond age "
+                f"{self.ages[-1]}; leave such years out with years= or exclude=, or include older ages."
+            )
         return deaths
 
     def rates(self, deaths: Floats) -> Floats:
@@ -110,8 +116,8 @@ class Deaths:
         return mx
 
 
-def _spread(expectancy: Floats, count: int, age: int) -> Floats:
-    """Shares of deaths over `count` years, shaped (count, tables), whose mean time is `expectancy`."""
+def _spread(expectancy: Floats, count: int) -> Floats:
+    """Shares of deaths over `count` years, shaped (count, tables), whose mean time is `expectancy`; NaN if too long."""
     years = np.arange(count)
 
     def shares(level: Floats) -> Floats:
@@ -121,9 +127,4 @@ def _spread(expectancy: Floats, count: int, age: int) -> Floats:
     # Deaths at mid-year cannot average under half a year.
     wanted = np.maximum(expectancy, 0.501)
     level = roots.secant(lambda level: np.log((years + 0.5) @ shares(level) / wanted), -np.log(wanted), 1.0)
-    if np.isnan(level).any():
-        raise XlmortError(
-            f"The rate of the open age {age}+ is so low that lives would last beyond age {age + count - 1}; "
-            "include older ages, or say close=kannisto."
-        )
     return shares(level)
