@@ -113,6 +113,19 @@ def test_an_open_group_without_its_age_follows_the_last_one_given():
     assert call("MORT_DATA", rows)[1:] == [[97, 0.3], [98, 0.4], ["99+", 0.5]]
 
 
+def test_single_ages_within_the_open_group_are_left_out():
+    rows = [["age", "deaths"], [109, 13], ["110 & over", 5], [110, 3], [111, "c"], [112, 1]]
+    assert call("MORT_DATA", rows)[1:] == [[109, 13], ["110+", 5]]
+
+
+def test_a_row_of_ages_repeated_at_the_foot():
+    assert read([["age", *AGES], ["qx", *MEN], ["age", *AGES]]) == ("qx", MEN)
+
+
+def test_a_null_character_in_a_label():
+    assert read([["country", "sex", "age", "qx"], ["A\0", "f", 99, 0.5], ["B", "f", 99, 0.4]]) == ("qx", [0.5, 0.4])
+
+
 def test_a_column_for_fewer_ages_than_its_neighbour():
     rows = [["qx", "Employee", "Annuitant"], *([x, q if x < 70 else None, q if x >= 50 else None] for x, q, _ in BOTH)]
     assert read(rows, "column=Employee")[1] == MEN[:70]

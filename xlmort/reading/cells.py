@@ -48,7 +48,7 @@ def is_date(cell: Cell) -> bool:
 
 def text_of(cell: Cell) -> str:
     """A label as it would be shown."""
-    return f"{cell:.15g}" if isinstance(cell, float) else " ".join(str(cell).split())
+    return f"{cell:.15g}" if isinstance(cell, float) else " ".join(str(cell).replace("\0", "\ufffd").split())
 
 
 def describe(cell: Cell) -> str:

@@ -64,7 +64,7 @@ def _role(heads: list[Cell], cells: Sequence[Cell], is_stub: bool, is_before_age
     """A key's name, `extra`, `values`, or None for a column with nothing in it."""
     key = next(filter(None, map(labels.key, reversed(heads))), None)
     is_measure = any(phrases.of_header(head).get("measure") for head in heads if labels.key(head) is None)
-    has_numbers = any(map(is_numeric, cells))
+    has_numbers = is_numeric(cells[0]) or any(map(is_numeric, set(cells)))
     if key == "year" and has_numbers and all(map(labels.year, set(cells))):
         return key
     if has_numbers and not is_measure and not key and (role := _numeric_labels(heads, cells, is_before_ages)):

@@ -125,7 +125,14 @@ def _without_subtotals(records: Records, notes: list[str]) -> Records:
     if sums:
         names = listing(f"{age}+" if width == OPEN else f"{age}-{age + width - 1}" for age, width in sums)
         notes.append(f"The groups {names} are left out, since their ages are given more finely too.")
-    keep = np.isin(code, [age * 1000 + width + 1 for age, width in kept if (age, width) not in sums])
+    kept = [label for label in kept if label not in sums]
+    if (last, OPEN) in kept and (parts := [label for label in kept if label[0] >= last and label[1] != OPEN]):
+        # Unless they belong to years with another open age, which `Records.age_axis` refuses.
+        with_open = records.year[(records.age == last) & (records.width == OPEN)]
+        if (last, UNSTATED) in parts and np.isin(records.year, with_open).all():
+            notes.append(f"Age {spans(age for age, _ in parts)} is left out, since the group {last}+ holds it.")
+            kept = [label for label in kept if label not in parts]
+    keep = np.isin(code, [age * 1000 + width + 1 for age, width in kept])
     return records.where(keep) if keep.any() else records
 
 

@@ -165,7 +165,7 @@ class Outline:
 
     def _after_data(self, rows: range) -> list[int]:
         """The rows that follow data. The first of them must not be data with a label that was not understood."""
-        if not rows or not self._numbers(rows[0]) or self._is_total(rows[0]):
+        if not rows or self._anchor.kind == "across" or not self._numbers(rows[0]) or self._is_total(rows[0]):
             return list(rows)
         if not self._is_axis(rows[0]) or rows[0] == len(self._block.rows) - 1:
             raise self._stray(rows[0])

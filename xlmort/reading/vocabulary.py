@@ -89,7 +89,7 @@ REMARKS = (
     r"notes?|footnotes?|sources?|comments?|keywords|table reference|quelle|anmerkung\w*|hinweis\w*|bron|fuente|notas?"
 )
 MISSING = (
-    r"\.{1,3}|:( [a-z]{1,2})?|na|nan|null|not applicable|not available|suppressed|unreliable|missing|x|\[[xzc]\]|/"
+    r"\.{1,3}|:( [a-z]{1,2})?|na|nan|null|not applicable|not available|suppressed|unreliable|missing|[xzc]|\[[xzc]\]|/"
 )
 MONTHS = (
     "jan|ene", "feb|fev", "mar|mrz|mrt", "apr|avr|abr", "may|mai|mei", "jun|juin", "jul|juil", "aug|aou|ago", "sep",
