@@ -38,6 +38,8 @@ WOMEN_IN = {
     ],
     "the ages' name over a row of ages": [["Quotients, femmes"], ["Année", "Âge"], [None, *AGES], [2019, *WOMEN]],
     "hombres and mujeres by their initials": [["Riesgo de muerte"], ["Edad", "H", "M"], *map(list, BOTH)],
+    "varones and mujeres across": [["Edad", *AGES, *AGES], ["Sexo", *"V" * 101, *"M" * 101], ["qx", *MEN, *WOMEN]],
+    "a row that counts the columns": [[None, *range(1, 102)], ["age", *AGES], ["qx", *WOMEN]],
     "a remark about the other sex": [
         ["Females"],
         ["Males are on the next sheet"],
@@ -126,6 +128,15 @@ def test_a_null_character_in_a_label():
     assert read([["country", "sex", "age", "qx"], ["A\0", "f", 99, 0.5], ["B", "f", 99, 0.4]]) == ("qx", [0.5, 0.4])
 
 
+def test_a_scale_of_the_opposite_sign_is_named():
+    base, scale = (
+        [["age", name], *([age, sign * q] for age, q, _ in BOTH)] for name, sign in (("qx", 1), ("improvement", -0.01))
+    )
+    assert "improvements are negative" in notes(
+        call("MORT_IMPROVE", base, scale, "summary", "base_year=2020; horizon=5")
+    )
+
+
 def test_a_column_for_fewer_ages_than_its_neighbour():
     rows = [["qx", "Employee", "Annuitant"], *([x, q if x < 70 else None, q if x >= 50 else None] for x, q, _ in BOTH)]
     assert read(rows, "column=Employee")[1] == MEN[:70]
@@ -170,6 +181,7 @@ def test_years_of_birth_do_not_pass_for_calendar_years():
     "text",
     [
         "Alter,lx\n97,100.000\n98,1.500\n99,750\n",
+        "age,lx\n97 to 97 years,100000\n98 to 98 years,1500\n99 to 99 years,750\n",
         "age   lx\n97    100 000\n98    1 500\n99    750\n",
         'age,lx\n"Age, 97 to 97",100000\n"98 to 98 years",1500\n"99 to 99 years",750\n',
     ],

@@ -79,7 +79,7 @@ def _heads_ages(rows: Rows, row: int, column: int) -> bool:
         return False
     below = [cell for cell in _below(rows, row, column) if labels.age(cell) or labels.year(cell) or names_ages(cell)]
     # A metadata line such as "Axis: Age" has a number under it too, but not a run of them beside other numbers.
-    in_metadata = column > 0 and str(rows[row][column - 1]).rstrip().endswith(":")
+    in_metadata = any(str(before).rstrip().endswith(":") for before in rows[row][max(column - 2, 0) : column])
     return any(map(labels.age, below)) and not in_metadata and _ages_across(rows, row) != column
 
 
@@ -89,7 +89,7 @@ def _is_symbol(cell: Cell) -> bool:
 
 def _spelt_out_ages(rows: Rows, row: int) -> int | None:
     """In a header with other keys, the column whose labels say themselves that they are ages, as `1-4 years` does."""
-    if not all(type(cell) is str for cell in rows[row]) or not any(map(labels.key, rows[row])):
+    if not all(type(cell) is str or cell is None for cell in rows[row]) or not any(map(labels.key, rows[row])):
         return None
     for column in range(len(rows[row])):
         cells = _below(rows, row, column)
@@ -110,6 +110,8 @@ def _ages_across(rows: Rows, row: int) -> int | None:
     under = [lower for lower in rows[row + 1 : row + 6] if any(map(is_numeric, lower[first:]))]
     stubs = [cell for lower in under for cell in lower[:first]]
     if any(labels.age(lower[first - 1]) for lower in under) or str(cells[first - 1]).endswith(":"):
+        return None
+    if not any(map(names_ages, cells[:first])) and "age" in map(labels.key, stubs):  # this row only counts the columns
         return None
     known = any(labels.year(cell) or {"measure", "sex"} & phrases.of_header(cell).keys() for cell in stubs)
     return first - 1 if known or (under and names_ages(cells[first - 1])) else None

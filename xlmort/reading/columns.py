@@ -119,7 +119,9 @@ def _read_headers(block: Block, anchor: Anchor, header: list[int], found: Column
     for position, row in enumerate(header):
         stub = next(filter(None, map(labels.key, block.rows[row][anchor.span.start : anchor.column + 1])), None)
         lower = [tuple(block.rows[below][column] for below in header[position + 1 :]) for column in columns]
-        spanish = labels.spanish_sexes(block.rows[row], anchor.name == "edad")
+        spanish = labels.spanish_sexes(
+            block.rows[row], anchor.name == "edad" or "sexo" in map(labels.words, block.rows[row][:9])
+        )
         for column, cell in zip(columns, _spread(block.rows[row], anchor, columns, lower), strict=True):
             if not is_blank(cell):
                 names[column].append(text_of(cell))

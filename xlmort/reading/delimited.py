@@ -98,7 +98,9 @@ def _count_numbers(sample: str, delimiter: str) -> int:
     counts = [sum(is_numeric(cell.strip(' "')) for cell in row) for row in fields if len(row) > 1]
     # Spaces and commas also occur inside numbers, so a tab or semicolon on most such lines outranks them.
     is_firm = delimiter in "\t;|" and 2 * sum(map(bool, counts)) > len(lines)
-    return sum(counts) + 10**9 * is_firm
+    # And a comma beside a letter is no decimal mark.
+    is_likely = delimiter == "," and 2 * sum(bool(re.search(r"[^\W\d],\d", line)) for line in lines) > len(lines)
+    return sum(counts) + 10**9 * is_firm + 10**8 * is_likely
 
 
 def _is_data(row: list[Cell]) -> bool:

@@ -13,6 +13,10 @@ from xlmort.tables.population import Population
 def repaired(records: Records, measure: str, notes: list[str]) -> Records:
     _refuse_select(records)
     _check_scale(records, measure, notes)
+    if measure == "improvement" and (records.value < 0).sum() > 9 * (records.value > 0).sum():
+        notes.append(
+            "Nearly all the improvements are negative, so rates will rise; change their sign if they should fall."
+        )
     if (old := records.period == OLD_BORDERS).any():
         old &= np.isin(records.year, records.year[~old])
         records = _without(
