@@ -100,6 +100,12 @@ def test_an_open_age_with_q_1_takes_its_rate_from_the_table(label, name, value):
     assert frame(call("LIFETABLE", tidy)).loc[85, "ex"] == pytest.approx(6.25)
 
 
+def test_a_printed_open_rate_improves_with_the_others():
+    rows = [["age", "qx", "ex"], [98, 0.3, None], [99, 0.35, None], ["100+", 1, 2]]
+    improved = frame(call("MORT_IMPROVE", rows, 0.1, "mx", "base_year=2020; horizon=1; applies_to=mx"))
+    assert improved.loc[100].tolist() == pytest.approx([0.5, 0.45])
+
+
 def test_a_limiting_age_stays_one():
     rows = [["age", "qx", "ex"], [108, 0.5, 1.25], [109, 0.5, 1], [110, 1, 0.5]]
     assert "limiting age 110" in dict(call("LIFETABLE", rows, "summary"))["closing"]

@@ -31,6 +31,7 @@ class Scale:
     years: Ints | None = None
     period: int = 1
     measure: str | None = None
+    notes: tuple[str, ...] = ()
 
     @classmethod
     def flat(cls, rate: float) -> "Scale":
@@ -38,7 +39,7 @@ class Scale:
 
     def at(self, ages: Ints, years: Ints) -> tuple[Floats, list[str]]:
         """The improvements for these ages and years, and notes of where the scale had to be stretched."""
-        notes, columns = [], np.zeros(len(years), int)
+        notes, columns = [f"In the scale: {note}" for note in self.notes], np.zeros(len(years), int)
         rows = (np.searchsorted(self.ages, ages, side="right") - 1).clip(0)
         for outside, edge in ((ages < self.ages[0], self.ages[0]), (ages > self.ages[-1], self.ages[-1])):
             if outside.any() and self.ages[-1] > 0:
@@ -114,7 +115,8 @@ class Improvement:
         )
         table = self._shifted(_one_table(base, own.base_year, own.applies_to, rules))
         span = np.arange(min(own.first_year, own.base_year), max(own.first_year + self.horizon, own.base_year) + 1)
-        ordinary = len(table.ages) - (table.end == "limit" or (table.end == "open" and base.measure == "qx"))
+        has_open_rate = base.measure != "qx" or (base.open_rates is not None and own.applies_to == "mx")
+        ordinary = len(table.ages) - (table.end == "limit" or (table.end == "open" and not has_open_rate))
         improvements, notes = scale.at(table.ages[:ordinary], span[1:])
         factors = np.hstack([np.ones((ordinary, 1)), (1 - improvements).cumprod(axis=1)])
         years = own.first_year + np.arange(self.horizon + 1)
@@ -156,9 +158,9 @@ def _one_table(base: Population, year: int, measure: str, rules: Rules) -> Popul
     given = base.values if base.measure == "qx" else mx
     base.refuse(np.isnan(given), "The base table has no rate", "fill it in, or choose other ages with ages=")
     values = mx if measure == "mx" else given if base.measure == "qx" else as_probabilities(mx, maker)
-    if measure == "qx" and base.end == "open" and base.measure != "qx":
+    if measure == "qx" and base.end == "open" and (base.measure != "qx" or base.open_rates is not None):
         notes.append(f"The open age {base.ages[-1]}+ has q = 1, so its own rate is not used.")
-    return replace(base, measure=measure, values=values, exposure=None, source=None).noting(notes)
+    return replace(base, measure=measure, values=values, exposure=None, source=None, open_rates=None).noting(notes)
 
 
 def as_probabilities(mx: Floats, maker: TableMaker) -> Floats:

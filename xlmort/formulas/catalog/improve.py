@@ -33,7 +33,7 @@ def _scale(request: Request, base: Population) -> Scale:
         found = dataset.surface(Choice("improvement", base.sex, base.name if named else None), ("improvement",))
     except XlmortError as failure:
         raise XlmortError(f"In the improvement scale: {failure}") from None
-    scale = Scale(found.values, found.ages, found.years, found.labels["period"])
+    scale = Scale(found.values, found.ages, found.years, found.labels["period"], notes=found.labels["notes"])
     if "forecast" not in dataset.marks or found.years is None:
         return scale
     # A forecast's column is the fall in m over the period that ends at it.
