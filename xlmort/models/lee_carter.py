@@ -13,7 +13,7 @@ from xlmort.errors import XlmortError, check_choice, spans
 from xlmort.models.model import Fit, Model, Parameter, indexed
 from xlmort.models.window import JUMP_OFFS, Window
 from xlmort.numerics import bilinear, roots, simulation
-from xlmort.numerics.arrays import Floats
+from xlmort.numerics.arrays import Floats, exp_outer
 from xlmort.numerics.bilinear import Bilinear
 from xlmort.numerics.random_walk import RandomWalk
 
@@ -115,10 +115,7 @@ class LeeCarterFit(Fit):
         return np.concatenate(paths, axis=2)
 
     def _rates(self, k: Floats) -> Floats:
-        change = (k - self.terms.k[-1]).ravel()
-        # One matrix product gives log start + b change without a second pass over the result.
-        log_mx = np.stack([np.log(self.start), self.terms.b], axis=1) @ np.stack([np.ones_like(change), change])
-        return np.exp(log_mx, out=log_mx).reshape(-1, *k.shape)
+        return exp_outer(self.start, self.terms.b, (k - self.terms.k[-1]).ravel()).reshape(-1, *k.shape)
 
     def seeded(self, seed: int) -> "LeeCarterFit":
         if not self.model.bootstrap:

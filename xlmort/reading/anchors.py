@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from itertools import pairwise, takewhile
+from itertools import islice, pairwise, takewhile
 
 from xlmort.reading import labels, phrases, vocabulary
 from xlmort.reading.cells import Cell, Rows, is_blank
@@ -44,7 +44,7 @@ def find(rows: Rows) -> list[Anchor]:
                 if not has_ages and all(_ages_across(top, lower) is None for lower in below):
                     return [Anchor("year", column, index, everything)]
         if index + 1 < len(top) and all(
-            sum(map(is_numeric, near)) > 2 and labels.age(near[0]) for near in top[index : index + 2]
+            labels.age(near[0]) and sum(map(is_numeric, near)) > 2 for near in top[index : index + 2]
         ):
             break  # the body has begun
     return _unheaded(top, everything)
@@ -140,7 +140,7 @@ def _side_by_side(rows: Rows, row: int, columns: list[int]) -> list[Anchor]:
 def _unheaded(rows: Rows, span: range) -> list[Anchor]:
     """The first column that holds ages in most of the rows that have numbers after it."""
     for column in span[:-1][:6]:
-        body = [row[column] for row in rows if any(map(is_numeric, row[column + 1 :]))]
+        body = [row[column] for row in rows if any(map(is_numeric, islice(row, column + 1, None)))]
         ages = [age for age in map(labels.age, body) if age]
         if ages and 2 * len(ages) >= len(body) and (len(set(ages)) > 1 or len(rows) == 2):
             return [Anchor("age", column, -1, span)]

@@ -13,6 +13,7 @@ from xlmort.errors import XlmortError, quoted
 Cell = Any
 Rows = list[list[Cell]]
 
+_NUMBERS = (float, int, np.integer, np.floating)
 _ERROR = re.compile(r"#(N/A|NULL!|DIV/0!|VALUE!|REF!|NAME\?|NUM!|SPILL!|CALC!|[A-Z_]{4,12}!|GETTING_DATA)")
 
 
@@ -30,7 +31,9 @@ class Block:
 
 
 def is_blank(cell: Cell) -> bool:
-    return cell is None or (isinstance(cell, str) and not cell.strip()) or (isinstance(cell, float) and cell != cell)
+    if isinstance(cell, float):
+        return cell != cell
+    return cell is None or (isinstance(cell, str) and not cell.strip())
 
 
 def is_error(cell: Cell) -> bool:
@@ -39,7 +42,7 @@ def is_error(cell: Cell) -> bool:
 
 
 def is_number(cell: Cell) -> bool:
-    return isinstance(cell, int | float | np.integer | np.floating) and not isinstance(cell, bool)
+    return isinstance(cell, _NUMBERS) and type(cell) is not bool
 
 
 def is_date(cell: Cell) -> bool:

@@ -53,7 +53,8 @@ def classify(block: Block, anchor: Anchor, header: list[int], cells: Sequence[Se
     found.values = dict(sorted(found.values.items()))
     _read_headers(block, anchor, header, found)
     _read_corner(block, anchor, header, found)
-    _settle_symbols(found, cells)
+    if any("measure" in tags for tags in found.values.values()):
+        _settle_symbols(found, cells)
     _keep_to_the_axis(block, anchor, header, found)
     _set_codes_aside(anchor, found)
     found.extras.sort()
@@ -62,6 +63,8 @@ def classify(block: Block, anchor: Anchor, header: list[int], cells: Sequence[Se
 
 def _role(heads: list[Cell], cells: Sequence[Cell], is_stub: bool, is_before_ages: bool) -> str | None:
     """A key's name, `extra`, `values`, or None for a column with nothing in it."""
+    if len(heads) == 1 and type(heads[0]) is type(cells[0]) is float and labels.year(heads[0]) and not is_stub:
+        return "values"  # a grid's column, of which there may be thousands
     key = next(filter(None, map(labels.key, reversed(heads))), None)
     is_measure = any(phrases.of_header(head).get("measure") for head in heads if labels.key(head) is None)
     has_numbers = is_numeric(cells[0]) or any(map(is_numeric, set(cells)))
@@ -118,7 +121,8 @@ def _read_headers(block: Block, anchor: Anchor, header: list[int], found: Column
     names: dict[int, list[str]] = {column: [] for column in columns}
     for position, row in enumerate(header):
         stub = next(filter(None, map(labels.key, block.rows[row][anchor.span.start : anchor.column + 1])), None)
-        lower = [tuple(block.rows[below][column] for below in header[position + 1 :]) for column in columns]
+        under = [block.rows[below] for below in header[position + 1 :]]
+        lower = [tuple(cells[column] for cells in under) for column in columns] if under else []
         spanish = labels.spanish_sexes(
             block.rows[row], anchor.name == "edad" or "sexo" in map(labels.words, block.rows[row][:9])
         )
@@ -126,12 +130,17 @@ def _read_headers(block: Block, anchor: Anchor, header: list[int], found: Column
             if not is_blank(cell):
                 names[column].append(text_of(cell))
                 tags, own = found.values[column], _tags(spanish.get(cell, cell), anchor, row, stub)
+                if not tags:
+                    tags |= own
+                    continue
                 is_unit = own.get("measure") == UNNAMED and tags.get("measure") in RATES  # "rate" under "qx"
                 kept = {"measure": tags["measure"]} if is_unit else {}
                 kept |= {"sex": tags["sex"]} if own.get("sex") == "total" and tags.get("sex") else {}  # a sum within it
                 tags |= own | kept
     for column, parts in names.items():
         found.values[column]["name"] = PARTS.join(parts) or f"column {block.left + column + 1}"
+    if not set().union(*found.values.values()) & {"mention", "duration"}:
+        return
     mentions = {tags.get("mention") for tags in found.values.values() if tags.get("measure") != OTHER} - {None}
     if len(mentions) > 1 and not any("year" in tags for tags in found.values.values()):
         for tags in found.values.values():
@@ -181,7 +190,7 @@ def _tags(cell: Cell, anchor: Anchor, row: int, stub: str | None) -> Tags:
             return named | {"age": age} if (age := labels.age(cell)) else {}
         if stub == "population":
             return {"population": text_of(cell)}
-    elif anchor.kind == "age":
+    elif anchor.kind == "age" and not labels.year(cell):
         if (duration := labels.duration(cell)) is not None:
             return {"duration": duration}
         if re.fullmatch(rf"{vocabulary.ULTIMATE}|(durations? |dur\.? )?\d\d? ?\+", labels.words(cell)):

@@ -58,9 +58,10 @@ _EXCEL_EPOCH = dt.date(1899, 12, 30)
 
 def words(cell: Cell) -> str:
     """Text in lower case, without accents, with single spaces and one kind of dash."""
-    return plain(cell).casefold() if isinstance(cell, str) else ""
+    return plain(cell[:_LONGEST]).casefold() if isinstance(cell, str) else ""
 
 
+@lru_cache(maxsize=4096)
 def plain(text: str) -> str:
     """As `words`, but with its case."""
     text = re.sub(r"(?<=[a-z])- *\r?\n(?=[a-z])", "", html.unescape(text[:_LONGEST]))

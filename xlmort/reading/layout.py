@@ -8,6 +8,8 @@ a Human Mortality Database file has sexes.
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from functools import reduce
+from operator import iadd
 from typing import Any
 
 import numpy as np
@@ -98,12 +100,14 @@ class _Sheet:
         )
 
     def add(self, anchor: Anchor, table: Table) -> None:
-        block, body = self._block, [row for section in table.sections for row in section.rows]
-        cells = list(zip(*map(block.rows.__getitem__, body), strict=True))
+        block, body = self._block, reduce(iadd, (section.rows for section in table.sections), list[int]())
+        # One flat list, sliced, is the quickest way to the columns.
+        flat, width = reduce(iadd, map(block.rows.__getitem__, body), list[Cell]()), len(block.rows[0])
+        cells = [flat[column::width] for column in range(width)]
         columns = classify(block, anchor, table.header, cells)
         self._marks |= columns.marks
         if "year" not in columns.keys:  # what stands over a grid's years
-            texts = (labels.words(cell) for row in table.header for cell in block.rows[row])
+            texts = (labels.words(cell) for row in table.header for cell in block.rows[row] if type(cell) is str)
             self._by_birth |= any(re.search(vocabulary.BIRTH_YEAR, text) for text in texts)
         by_row = {kind: stubs.read(block, kind, column, cells[column], body) for kind, column in columns.keys.items()}
         by_row["row"] = np.array(body)
@@ -121,7 +125,9 @@ class _Sheet:
             self._notes.append(f"Columns beside the grid are left out: {listing(map(quoted, columns.left_out), 5)}.")
         ages = cells[anchor.column] if anchor.kind == "age" else self._block.rows[anchor.row]
         dated = sorted(
-            filter(None, map(labels.age_from_date, {cell for cell in ages if type(cell) is not float or cell > 999}))
+            filter(
+                None, map(labels.age_from_date, (cell for cell in set(ages) if type(cell) is not float or cell > 999))
+            )
         )
         if dated:
             groups = listing(f"{first}-{first + width - 1}" for first, width in dated)
@@ -172,7 +178,7 @@ class _Sheet:
         measure, count = tags[0].get("measure", UNNAMED), len(rows)
         is_whole = count == len(by_row["row"])
         picked = (
-            [cell for c in chosen for cell in cells[c]]
+            reduce(iadd, map(cells.__getitem__, chosen), list[Cell]())
             if is_whole
             else [cells[c][r] for c in chosen for r in rows.tolist()]
         )
@@ -184,11 +190,13 @@ class _Sheet:
         if measure != "deaths" and faulty.any():  # among deaths a dash may mean none
             faulty = faulty & ~np.fromiter(map(is_dash, picked), bool, len(picked))
 
+        tagged = set().union(*tags)
+
         def labelled(kind: str, default: Any) -> NDArray[Any]:
             if kind in by_row:
                 each = by_row[kind] if is_whole else by_row[kind][rows]
                 return each if len(chosen) == 1 else np.concatenate([each] * len(chosen))
-            labels = [each.get(kind, default) for each in tags]
+            labels = [each.get(kind, default) for each in tags] if kind in tagged else [default]
             held = np.array(
                 labels, object if isinstance(default, str) else type(default) if kind == "per" else np.int64
             )

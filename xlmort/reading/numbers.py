@@ -54,6 +54,8 @@ def readings(text: str) -> dict[str, float]:
 
 
 def is_numeric(cell: Cell) -> bool:
+    if type(cell) is float:
+        return cell == cell
     return bool(readings(cell)) if isinstance(cell, str) else is_number(cell) and cell == cell
 
 
@@ -110,8 +112,9 @@ def parse(cells: Sequence[Cell]) -> Parsed:
     if kinds <= {float, int, type(None)} and (
         int not in kinds or max(map(abs, filter(None, cells)), default=0) < 1e300
     ):
-        values = np.array(cells, float)
-        return Parsed(cells, np.where(np.isinf(values), np.nan, values), np.isinf(values))
+        values = np.fromiter(cells, float, len(cells))
+        values[infinite := np.isinf(values)] = np.nan
+        return Parsed(cells, values, infinite)
     if kinds == {str} and (plain := _plain_column(cells)) is not None:
         return plain
     values = np.array(

@@ -58,6 +58,7 @@ class Outline:
         self._others = [column for column in anchor.span if column != anchor.column]
         self._left_out: list[str] = []
         self._sums: set[int] = set()
+        self._found: dict[int, list[Cell]] = {}
         self.tables: list[Table] = []
         self.titles: list[str] = []
         data = np.flatnonzero(self._data_rows())
@@ -87,7 +88,7 @@ class Outline:
         if True not in data:
             return data
         first = data.index(True)
-        if [number(rows[first][column]) for column in anchor.span] == list(range(1, max(len(anchor.span), 3) + 1)):
+        if len(anchor.span) > 2 and all(number(rows[first][c]) == n for n, c in enumerate(anchor.span, 1)):
             data[first] = False  # the columns' numbers
         gap = data.index(False, first) if False in data[first:] else len(data)
         for index in range(max(min(gap, len(data) - 3), first), len(data)):
@@ -119,6 +120,8 @@ class Outline:
         return not (is_years and any(labels.key(cell) == "year" for cell in row[:first]))
 
     def _is_footnote(self, index: int) -> bool:
+        if type(self._block.rows[index][self._others[0]]) is float:
+            return False
         filled = self._filled(index, self._others)
         return (
             len(filled) == 1
@@ -134,7 +137,9 @@ class Outline:
         return [column for column in columns if not is_blank(self._block.rows[index][column])]
 
     def _numbers(self, index: int) -> list[Cell]:
-        return [cell for cell in map(self._block.rows[index].__getitem__, self._others) if is_numeric(cell)]
+        if index not in self._found:
+            self._found[index] = list(filter(is_numeric, map(self._block.rows[index].__getitem__, self._others)))
+        return self._found[index]
 
     def _line(self, index: int) -> str:
         return " ".join(text_of(self._block.rows[index][column]) for column in self._filled(index, self._anchor.span))
@@ -149,7 +154,7 @@ class Outline:
         found = self._numbers(index)
         if self._anchor.kind == "across":
             return True
-        if 2 * sum(labels.year(cell) is not None for cell in found) > len(found):
+        if 2 * list(map(labels.year, found)).count(None) < len(found):
             return not labels.is_total(self._block.rows[index][self._anchor.column])
         steps = [number(cell) for cell in found]
         counts = steps[0] in (0, 1, 2) and steps == list(range(int(steps[0] or 0), int(steps[0] or 0) + len(steps)))
@@ -158,7 +163,7 @@ class Outline:
     def _is_total(self, index: int) -> bool:
         if index in self._sums:
             return True
-        return bool(self._numbers(index)) and not self._is_axis(index) and labels.is_total(self._label(index))
+        return bool(self._numbers(index)) and labels.is_total(self._label(index)) and not self._is_axis(index)
 
     def _stray(self, index: int) -> XlmortError:
         return unreadable(self._block, self._anchor.kind, index, self._anchor.column)
@@ -172,8 +177,9 @@ class Outline:
         return list(rows)
 
     def _add(self, run: list[int], above: list[int], carried: Tags) -> Tags:
-        self._left_out += [self._label(row) for row in above if self._is_total(row)]
-        above = [row for row in above if not self._is_total(row)]
+        totals = list(filter(self._is_total, above))
+        self._left_out += map(self._label, totals)
+        above = sorted({*above} - {*totals})
         if self.tables and not any(self._filled(row, self._anchor.span) for row in above):
             self.tables[-1].sections[-1].rows += run
             return carried
@@ -196,7 +202,9 @@ class Outline:
     def _header(self, above: list[int], run: list[int]) -> list[int]:
         """Upwards from the data: section labels, then the rows that label columns, until a title or a blank row."""
         rows, header, parted = self._block.rows, list[int](), False
-        numeric = [column for column in self._others if any(is_numeric(rows[row][column]) for row in run[:20])]
+        numeric = [
+            c for c in self._others if is_numeric(rows[run[0]][c]) or any(is_numeric(rows[row][c]) for row in run[1:20])
+        ]
         for row in reversed(above):
             filled, over_values = self._filled(row, self._anchor.span), self._filled(row, numeric or self._others)
             if self._numbers(row) and not self._is_axis(row):

@@ -27,18 +27,19 @@ _PARSERS: dict[str, Callable[[Cell], Any]] = {
 
 def read(block: Block, kind: str, column: int, cells: Sequence[Cell], rows: Sequence[int]) -> NDArray[Any]:
     """One key column. Each distinct label is parsed once."""
-    if any(map(is_blank, set(cells))) and 3 * sum(map(is_blank, cells)) >= len(cells):
+    distinct = dict.fromkeys(cells)
+    if any(map(is_blank, distinct)) and 3 * sum(map(is_blank, cells)) >= len(cells):
         cells = _filled_down(cells)
-    last_row = dict(zip(cells, rows, strict=True))
-    parsed = [_PARSERS[kind](cell) for cell in last_row]
+        distinct = dict.fromkeys(cells)
+    parsed = [_PARSERS[kind](cell) for cell in distinct]
     if kind == "sex":
         spanish = labels.spanish_sexes(
-            last_row, any(labels.words(row[column]) == "sexo" for row in block.rows[: rows[0]])
+            distinct, any(labels.words(row[column]) == "sexo" for row in block.rows[: rows[0]])
         )
-        parsed = [spanish.get(cell, sex) for cell, sex in zip(last_row, parsed, strict=True)]
+        parsed = [spanish.get(cell, sex) for cell, sex in zip(distinct, parsed, strict=True)]
     if None in parsed:
-        raise unreadable(block, kind, list(last_row.values())[parsed.index(None)], column)
-    position = {cell: index for index, cell in enumerate(last_row)}
+        raise unreadable(block, kind, rows[cells.index(list(distinct)[parsed.index(None)])], column)
+    position = {cell: index for index, cell in enumerate(distinct)}
     held = np.array(parsed, np.int64 if kind in ("age", "year", "duration") else object)
     return held[np.fromiter(map(position.__getitem__, cells), np.intp, len(cells))]
 
