@@ -118,6 +118,12 @@ LAYOUTS = {
     ],
     "ages across": [["Age", *AGES], ["qx males", *MEN], ["qx females", *WOMEN]],
     "ages across, under a title": [["Death probabilities"], [None, *AGES], ["Men", *MEN], ["Women", *WOMEN]],
+    "a text file pasted into one column": [
+        ["Somewhere, qx"],
+        [None],
+        ["Age   Male   Female"],
+        *([f"{a}  {m:f}  {f:f}"] for a, m, f in BOTH),
+    ],
     "qx and qy": [["x", "qx", "qy"], *map(list, BOTH)],
     "suffixes, after R's row numbers": [["X", "age", "qx_m", "qx_f"], *([age + 1, age, m, f] for age, m, f in BOTH)],
     "per cent in the header": [["age", "Male qx (%)", "Female qx (%)"], *([a, 100 * m, 100 * f] for a, m, f in BOTH)],

@@ -17,9 +17,10 @@ from numpy.typing import NDArray
 
 from xlmort import limits
 from xlmort.errors import XlmortError, listing, quoted
-from xlmort.reading import anchors, labels, phrases, stubs, vocabulary
+from xlmort.reading import anchors, delimited, labels, phrases, stubs, vocabulary
 from xlmort.reading.anchors import Anchor
 from xlmort.reading.cells import Block, Cell
+from xlmort.reading.cells import block as trimmed
 from xlmort.reading.columns import ULTIMATE, Columns, classify
 from xlmort.reading.dataset import Dataset
 from xlmort.reading.numbers import is_dash, parse
@@ -33,6 +34,10 @@ _DEFAULTS: Tags = {"age": (ABSENT, 0), "year": (ABSENT, 0), "sex": "", "populati
 
 def interpret(block: Block) -> Dataset:
     """Everything that a range or a sheet holds."""
+    if len(block.rows) > 1 and len(block.rows[0]) == 1 and all(type(row[0]) in (str, type(None)) for row in block.rows):
+        # A text file pasted whole lands in one column.
+        fields = delimited.rows(block.name, "\n".join(row[0] or "" for row in block.rows))
+        block = trimmed([[]] * block.top + fields, block.name)
     rows = block.rows
     if len(rows) < 2 or len(rows[0]) < 2:
         raise XlmortError(
