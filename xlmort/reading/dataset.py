@@ -244,13 +244,14 @@ class Dataset:
         records = whole_periods(self.chosen("exposure", replace(choice, sex=sex, population=population)), [])
         if records.year[0] == ABSENT and self.titled_year and choice.only_year:
             records = replace(records, year=np.full(len(records), choice.only_year))
-        in_years = np.isin(records.year, deaths.year)
-        records = repaired(records.where(in_years) if in_years.any() else records, "exposure", notes)
+        if not np.array_equal(records.year, deaths.year) and (in_years := np.isin(records.year, deaths.year)).any():
+            records = records.where(in_years)
+        records = repaired(records, "exposure", notes)
         for kind, span in (("age", choice.ages), ("year", choice.years)):
-            needed, held = np.unique(getattr(deaths, kind)), getattr(records, kind)
-            needed = needed[(needed >= span[0]) & (needed <= span[1])] if span and needed[0] != ABSENT else needed
-            if np.array_equal(held, getattr(deaths, kind)):  # two columns of one table
+            if np.array_equal(held := getattr(records, kind), getattr(deaths, kind)):  # two columns of one table
                 continue
+            needed = np.unique(getattr(deaths, kind))
+            needed = needed[(needed >= span[0]) & (needed <= span[1])] if span and needed[0] != ABSENT else needed
             if len(lacking := np.setdiff1d(needed, held)):
                 what = f"{kind} {spans(lacking)}" if lacking[0] != ABSENT else f"data without {kind}s"
                 raise XlmortError(f"There is no exposure for {what}; give both ranges the same ages and years.")

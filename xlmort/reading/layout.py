@@ -115,7 +115,7 @@ class _Sheet:
             texts = (labels.words(cell) for row in table.header for cell in block.rows[row] if type(cell) is str)
             self._by_birth |= any(re.search(vocabulary.BIRTH_YEAR, text) for text in texts)
         by_row = {kind: stubs.read(block, kind, column, cells[column], body) for kind, column in columns.keys.items()}
-        by_row["row"] = np.array(body)
+        by_row["row"] = np.array(body) if body[-1] - body[0] >= len(body) else np.arange(body[0], body[-1] + 1)
         heads = block.rows[table.header[-1]] if table.header else [None] * len(cells)
         names = stubs.names([(heads[column], cells[column]) for column in columns.extras])
         if names or self._has_sections:

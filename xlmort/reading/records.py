@@ -21,6 +21,21 @@ PARTS = " / "
 RATES = ("mx", "qx", "improvement")
 
 
+def _distinct(labels: Ints) -> tuple[Ints, Ints]:
+    """As `numpy.unique` with first indices. Ages and years are small numbers, so a table beats sorting."""
+    first = np.full(labels.max(initial=0) + 2, -1)
+    first[labels[::-1] + 1] = np.arange(len(labels) - 1, -1, -1)
+    found = np.flatnonzero(first >= 0)
+    return found - 1, first[found]
+
+
+def _positions(axis: Ints, labels: Ints) -> Ints:
+    """As `numpy.searchsorted`, by a table."""
+    if len(labels) < 3000:
+        return np.searchsorted(axis, labels)
+    return np.searchsorted(axis, np.arange(-1, labels.max() + 1))[labels + 1]
+
+
 @dataclass(frozen=True, eq=False)
 class Records:
     """Parallel arrays. An absent age or year is ABSENT, and an absent sex or population is ''.
@@ -83,7 +98,7 @@ class Records:
     def matrix(self, measure: str, ages: Ints, years: Ints) -> Floats:
         """The values by age and year, NaN where there is no record. Refuses two records for one cell."""
         self.check_cells(measure)
-        cell = np.searchsorted(ages, self.age) * len(years) + np.searchsorted(years, self.year)
+        cell = _positions(ages, self.age) * len(years) + _positions(years, self.year)
         counts = np.bincount(cell, minlength=len(ages) * len(years))
         if counts.max() > 1:
             rivals = np.flatnonzero(cell == cell[(counts[cell] > 1).argmax()])
@@ -116,9 +131,9 @@ class Records:
 
     def age_axis(self, stated_width: int | None) -> tuple[Ints, int, bool]:
         """The ages, the last one's width, and whether it is open. Refuses gaps and overlaps."""
-        ages, first = np.unique(self.age, return_index=True)
+        ages, first = _distinct(self.age)
         widths, steps = self.width[first], np.diff(ages)
-        if (mixed := self.width != widths[np.searchsorted(ages, self.age)]).any():
+        if (mixed := self.width != widths[_positions(ages, self.age)]).any():
             raise XlmortError(
                 f"The label of {self.place(int(mixed.argmax()))} differs from that age's label elsewhere; "
                 "use the same age groups throughout, or choose years that do with years=."
@@ -158,7 +173,7 @@ class Records:
 
     def year_axis(self, stated_period: int | None) -> tuple[Ints, int]:
         """The years and the length of each period."""
-        years = np.unique(self.year)
+        years, _ = _distinct(self.year)
         step = int(np.gcd.reduce(np.diff(years)))
         stated = stated_period or max(int(self.period.max()), 0)
         # Three-year tables published every year, such as 2017-2019, are a yearly series.

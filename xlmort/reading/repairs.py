@@ -50,7 +50,7 @@ def suspicious_zeros(population: Population) -> list[str]:
         if values is None or not (zero := values == 0).any():
             continue
         if name in ("deaths", "exposure"):
-            padded = np.pad(values, ((1, 1), (0, 0)))
+            padded = np.concatenate([values[:1], values, values[-1:]])
             zero &= np.fmax(padded[:-2], padded[2:]) >= 10
         if zero.any():
             notes.append(f"{name} is zero at {population.places(zero)}; check that these were not blank cells.")
@@ -76,7 +76,7 @@ def _refuse_select(records: Records) -> None:
 
 def _check_scale(records: Records, measure: str, notes: list[str]) -> None:
     """A label such as `per 1,000` may belong to another column, or to a number format."""
-    for per in np.unique(records.per[records.per != 1]).tolist():
+    for per in set(records.per[: None if records.per.strides[0] else 1].tolist()) - {1}:
         scaled = records.where((records.per == per) & ~np.isnan(records.value))
         largest = np.abs(scaled.value).max(initial=0) * per
         # Death rates pass 1 in 1,000 before age 65 and 1 in 100 before 85; improvements pass 0.1% a year.
@@ -153,7 +153,7 @@ def _is_covered(label: tuple[int, int], labels: list[tuple[int, int]]) -> bool:
 
 def _without_repeats(records: Records, notes: list[str]) -> Records:
     """Keep one of identical records. If any two for one cell differ, all stay, for `Records.matrix` to refuse."""
-    cell = (records.year - records.year.min()) * 512 + records.age + 1
+    cell = (records.year - records.year.min()) * (records.age.max() + 2) + records.age + 1
     if np.bincount(cell).max() == 1:
         return records
     _, first, inverse = np.unique(cell, return_index=True, return_inverse=True)

@@ -6,8 +6,6 @@ No row with numbers is passed over in silence: it is data, an error, or named in
 import re
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from xlmort.errors import XlmortError, listing, quoted
 from xlmort.reading import labels, phrases, vocabulary
 from xlmort.reading.anchors import Anchor, names_ages
@@ -61,8 +59,7 @@ class Outline:
         self._found: dict[int, list[Cell]] = {}
         self.tables: list[Table] = []
         self.titles: list[str] = []
-        data = np.flatnonzero(self._data_rows())
-        runs = [run.tolist() for run in np.split(data, np.flatnonzero(np.diff(data) > 1) + 1) if len(run)]
+        runs = [list(range(*found.span())) for found in re.finditer(b"\x01+", bytes(self._data_rows()))]
         end, tags = 0, inherited
         for run in runs:
             tags = self._add(run, self._after_data(range(end, run[0])) if end else list(range(run[0])), tags)
@@ -95,7 +92,7 @@ class Outline:
             data[index] = data[index] and not self._is_footnote(index)
         # Merged cells: a label stands once for the rows of each sex under it.
         merged = [i for i in range(gap, len(data)) if is_blank(cells[i]) and self._is_labelled_otherwise(i)]
-        if 3 * len(merged) >= sum(data):
+        if merged and 3 * len(merged) >= sum(data):
             for index in merged:
                 data[index] = data[index - 1]
         self._sums = self._flagged_sums(first)

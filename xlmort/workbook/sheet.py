@@ -35,6 +35,8 @@ class FormulaCell:
 
 def string_of(item: Element) -> str:
     """The text of a shared or inline string, without its phonetic guides."""
+    if len(item) == 1 and item[0].tag.endswith("}t"):
+        return _unescaped(item[0].text or "")
     text = "".join(part.text or "" for part in (*item.iterfind("{*}t"), *item.iterfind("{*}r/{*}t")))
     return _unescaped(text)
 
@@ -71,6 +73,7 @@ class Sheet:
 
     def _read(self, strings: list[str], epoch: dt.datetime) -> None:
         masters: dict[str, tuple[Position, str]] = {}
+        columns: dict[str, int] = {}
         followers = []
         number = 0
         for row in self.root.iterfind("{*}sheetData/{*}row"):
@@ -79,14 +82,15 @@ class Sheet:
             row.set("r", str(number))
             for cell in row.iterchildren("{*}c"):
                 if name := cell.get("r"):
-                    column = position(name)[1]
+                    letters = name.rstrip("0123456789")
+                    column = columns.get(letters) or columns.setdefault(letters, position(name)[1])
                 else:
                     column += 1
                     cell.set("r", address(number, column))
                 here = number, column
                 self._cells[here] = cell
                 for part in cell:
-                    tag = part.tag[part.tag.rfind("}") + 1 :]
+                    tag = part.tag.rpartition("}")[2]
                     if tag == "f":
                         kind, text = part.get("t"), (part.text or "").removeprefix("=")
                         if kind == "shared" and text:
@@ -241,6 +245,8 @@ def _is_simple(cell: Any) -> bool:
 
 def _value(text: str, kind: str | None, strings: list[str], epoch: dt.datetime) -> Any:
     match kind:
+        case None:
+            return float(text)
         case "s":
             return strings[int(text)]
         case "str" | "inlineStr":
