@@ -3,6 +3,7 @@ import math
 
 import pytest
 
+from tests.support import pairs
 from xlmort import LeeCarter, XlmortError, call
 from xlmort.excel import udfs
 from xlmort.formulas import cache, options, registry
@@ -85,3 +86,9 @@ def test_a_failure_is_an_error_with_its_message_beside_it():
     ((error, message),) = udfs.LIFETABLE([["age", "qx"], [0, -2146826243]])
     assert (error, "#SPILL!" in message) == ("#VALUE!", True)
     assert udfs.MORT_ANNUITY([[1]], [[65]], [[0.02]]) == [["#VALUE!"]]
+
+
+def test_a_long_option_is_read_to_its_end():
+    listed = " ".join(map(str, range(1933, 2000)))
+    summary = pairs(call("LC_FORECAST", call("MORT_SAMPLE", "male"), 1, "summary", f"exclude={listed} 2020-2022"))
+    assert (summary["exclude"].replace(",", ""), summary["jump_off_year"]) == ("1933-1999 2020-2022", 2019)

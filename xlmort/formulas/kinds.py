@@ -35,7 +35,7 @@ class Kind:
 
 def text_of(cell: Cell) -> str:
     """A cell as lower-case text; a whole number has no decimal point."""
-    return labels.words(f"{cell:.15g}" if isinstance(cell, float) else str(cell))
+    return labels.normalised(f"{cell:.15g}" if isinstance(cell, float) else str(cell)).casefold()
 
 
 def _number(cell: Cell) -> float | None:

@@ -63,8 +63,13 @@ def words(cell: Cell) -> str:
 
 @lru_cache(maxsize=4096)
 def plain(text: str) -> str:
-    """As `words`, but with its case."""
-    text = re.sub(r"(?<=[a-z])- *\r?\n(?=[a-z])", "", html.unescape(text[:_LONGEST]))
+    """As `words`, but with its case. Only a label's start is looked at."""
+    return normalised(text[:_LONGEST])
+
+
+def normalised(text: str) -> str:
+    """As `plain`, for text of any length."""
+    text = re.sub(r"(?<=[a-z])- *\r?\n(?=[a-z])", "", html.unescape(text))
     text = re.sub(r"(?<=\d)_(?=\d)", "-", text).translate(_SPELLING)
     if not text.isascii():
         text = "".join(mark for mark in unicodedata.normalize("NFKD", text) if not unicodedata.combining(mark))
