@@ -20,7 +20,7 @@ from xlmort.models.window import Window
 from xlmort.numerics import simulation
 from xlmort.numerics.arrays import Floats, Ints
 from xlmort.tables.annuity import WHOLE_LIFE_DUE, Contract
-from xlmort.tables.lifetable import LifeTable, row_of
+from xlmort.tables.lifetable import LifeTable, row_of, survivors
 from xlmort.tables.maker import TableMaker
 from xlmort.tables.observed import crude_rates, period_tables
 from xlmort.tables.population import Population, Span
@@ -226,7 +226,7 @@ def _truncated(data: Population, rules: Rules) -> Population:
     """The life table of those who die by the last age. A zero becomes half the fewest deaths at any age."""
     qx = data.values if data.measure == "qx" else TableMaker.of(data, rules).probabilities(crude_rates(data, rules))
     data.refuse(np.isnan(qx) & ~np.isnan(qx).all(axis=0), "There is no rate", "truncate needs one, so give fewer ages")
-    dx = qx * np.vstack([np.ones_like(qx[:1]), np.cumprod(1 - qx[:-1], axis=0)])
+    dx = qx * survivors(qx)
     notes = [f"Deaths above age {data.ages[-1]} are dropped, so the results are for those who die by then."]
     if (zero := dx == 0).any():
         dx[zero] = dx[dx > 0].min(initial=1.0) / 2

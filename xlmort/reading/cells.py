@@ -3,6 +3,7 @@
 import datetime as dt
 import re
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,12 @@ class Block:
 
     def place(self, row: int, column: int) -> str:
         return f"row {self.top + row + 1}, column {self.left + column + 1} of {self.name}"
+
+
+@cache
+def column_number(letters: str) -> int:
+    """A is 1."""
+    return sum((ord(letter) - 64) * 26**power for power, letter in enumerate(reversed(letters.upper())))
 
 
 def is_blank(cell: Cell) -> bool:

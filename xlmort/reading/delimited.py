@@ -39,12 +39,16 @@ def decode(name: str, content: bytes) -> str:
     return text.replace("\ufeff", "").rstrip("\x1a")
 
 
+def declared_delimiter(text: str) -> tuple[str, str]:
+    """What a first line such as `sep=;` declares, if anything, and the text with that line emptied."""
+    found = re.match(r'"?sep=(.)"?\r?\n', text)
+    return (found[1], text[found.end() - 1 :]) if found else ("", text)
+
+
 def rows(name: str, text: str, is_whole: bool = True) -> Rows:
     """`is_whole` says that every cell is wanted, so that too many can be refused before they are split."""
-    if declared := re.match(r'"?sep=(.)"?\r?\n', text):
-        delimiter, text = declared[1], text[declared.end() - 1 :]
-    else:
-        delimiter = max("\t;|, ", key=lambda mark: _count_numbers(text[:_SAMPLE], mark))
+    delimiter, text = declared_delimiter(text)
+    delimiter = delimiter or max("\t;|, ", key=lambda mark: _count_numbers(text[:_SAMPLE], mark))
     # A lower bound: fields that are not empty, or for spaced text the lines.
     fields = text.count("\n") - text.count("\n\n") * 2 - text.count("\n\r\n") * 2
     if delimiter != _SPACE:

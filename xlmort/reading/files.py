@@ -7,7 +7,7 @@ from typing import Any
 
 from xlmort.errors import XlmortError, listing, quoted, suggestion
 from xlmort.reading import delimited, labels, xtbml
-from xlmort.reading.cells import Rows, block
+from xlmort.reading.cells import Rows, block, column_number
 from xlmort.reading.dataset import Choice, Dataset
 from xlmort.reading.guards import checked_bytes
 from xlmort.reading.layout import interpret
@@ -93,9 +93,6 @@ def _cut(rows: Rows, area: str) -> Rows:
     found = _AREA.fullmatch(area)
     assert found
     first, top, last, bottom = found.groups()
-    left, right = (
-        sum((ord(letter) - 64) * 26**power for power, letter in enumerate(reversed(name.upper())))
-        for name in (first, last or first)
-    )
+    left, right = column_number(first), column_number(last or first)
     end = bottom if last else top
     return [row[left - 1 : right] for row in rows[max(int(top or 1) - 1, 0) : int(end) if end else None]]

@@ -11,7 +11,7 @@ from python_calamine import CalamineWorkbook
 
 from xlmort import limits
 from xlmort.errors import XlmortError
-from xlmort.reading.cells import Rows
+from xlmort.reading.cells import Rows, column_number
 from xlmort.reading.guards import ZIP_FAULTS
 
 Value = TypeVar("Value")
@@ -94,7 +94,7 @@ def _xlsx_extent(part: bytes) -> int:
     if not cells:
         return 0
     letters = max({letters.upper() for letters, _ in cells}, key=lambda name: (len(name), name))
-    return max(int(row) for _, row in cells) * sum((code - 64) * 26**at for at, code in enumerate(reversed(letters)))
+    return max(int(row) for _, row in cells) * column_number(letters.decode())
 
 
 def _ods_extent(part: bytes) -> int:

@@ -16,6 +16,13 @@ if TYPE_CHECKING:
 COLUMNS = ("mx", "qx", "ax", "lx", "dx", "Lx", "Tx", "ex")
 
 
+def survivors(qx: Floats, radix: float = 1.0) -> Floats:
+    """lx from death probabilities, with ages on the first axis."""
+    lx = np.full_like(qx, radix)
+    lx[1:] *= np.cumprod(1 - qx[:-1], axis=0)
+    return lx
+
+
 @dataclass(frozen=True, eq=False)
 class LifeTable:
     """All die in the last row, whose width is infinite unless it is a limiting age. `years` labels the second axis."""
@@ -38,9 +45,7 @@ class LifeTable:
 
     @cached_property
     def lx(self) -> Floats:
-        lx = np.full_like(self.qx, self.radix)
-        lx[1:] *= np.cumprod(1 - self.qx[:-1], axis=0)
-        return lx
+        return survivors(self.qx, self.radix)
 
     @property
     def dx(self) -> Floats:

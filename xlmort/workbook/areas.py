@@ -5,14 +5,11 @@ from collections.abc import Iterator
 from functools import cache
 from typing import NamedTuple
 
+from xlmort.reading.cells import column_number
+
 LAST_ROW, LAST_COLUMN = 1_048_576, 16_384
 Position = tuple[int, int]
 _CORNER = re.compile(r"(\$?)([A-Za-z]{1,3})?(\$?)(\d+)?")
-
-
-@cache
-def column_number(letters: str) -> int:
-    return sum((ord(letter) - 64) * 26**power for power, letter in enumerate(reversed(letters.upper())))
 
 
 @cache

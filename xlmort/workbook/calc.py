@@ -7,7 +7,6 @@ from typing import Any
 
 from xlmort.errors import XlmortError
 from xlmort.reading.guards import checked_bytes
-from xlmort.workbook import hosts
 from xlmort.workbook.book import Book
 from xlmort.workbook.evaluation import Evaluation, Failure
 from xlmort.workbook.package import write_file
@@ -34,15 +33,13 @@ def calc(
         from xlmort.workbook.inputs import Inputs
 
         Inputs(content, source.name).fill(book, inputs)
-    failures = calculate(book, values_only)
-    if host and not values_only:
-        hosts.link(book, host)
+    failures = calculate(book, values_only, host)
     write_file(target, book.to_bytes())
     return failures
 
 
-def calculate(book: Book, values_only: bool = False) -> list[Failure]:
+def calculate(book: Book, values_only: bool = False, host: str | None = None) -> list[Failure]:
     """Evaluate `book` and store the results in it."""
     evaluation = Evaluation(book)
-    store(evaluation, values_only)
+    store(evaluation, values_only, host)
     return [failure for result in evaluation.results if (failure := result.failure)]

@@ -10,7 +10,6 @@ import xlsxwriter
 from xlmort.errors import XlmortError
 from xlmort.formulas.registry import call
 from xlmort.reading.sample import CREDIT
-from xlmort.workbook import hosts
 from xlmort.workbook.book import Book
 from xlmort.workbook.evaluation import Evaluation
 from xlmort.workbook.package import write_file
@@ -51,9 +50,7 @@ def demo(folder: Path) -> tuple[list[Path], list[tuple[str, float]]]:
         evaluation = Evaluation(Book(content, path.name))
         if failure := next((result.failure for result in evaluation.results if result.failure), None):
             raise XlmortError(f"The demo failed at {failure}")
-        store(evaluation, values_only)
-        if not values_only:
-            hosts.link(evaluation.book, "windows")
+        store(evaluation, values_only, "windows")
         write_file(path, evaluation.book.to_bytes())
     figures = [evaluation.value("Summary", (_HEADLINE_ROW + index, 2)) for index in range(len(_HEADLINES))]
     return paths, [(label, figure) for (label, _), figure in zip(_HEADLINES, figures, strict=True)]

@@ -144,9 +144,7 @@ class Evaluation:
             self._engine.set_block(sheet, *result.here, result.block)
 
     def _call(self, number: float, name: str, *arguments: Any) -> Any:
-        given = (
-            self._ranges.get(value, _as_text(value)) if type(value) is str else _as_text(value) for value in arguments
-        )
+        given = (self._ranges.get(value, value) if type(value) is str else _as_text(value) for value in arguments)
         cells, message = registry.answer(name, *given)
         if message:
             self.results[int(number)].message, cells[0][0] = message, Error(cells[0][0])

@@ -8,7 +8,7 @@ from typing import Any
 from lxml import etree
 
 from xlmort.workbook import syntax
-from xlmort.workbook.areas import LAST_COLUMN, Area, Position, address, position
+from xlmort.workbook.areas import LAST_COLUMN, Area, Position, address, column_letters, position
 from xlmort.workbook.package import Element, Package, child
 
 # Files store any newer error as #VALUE!, with the detail in a part of its own.
@@ -73,7 +73,6 @@ class Sheet:
 
     def _read(self, strings: list[str], epoch: dt.datetime) -> None:
         masters: dict[str, tuple[Position, str]] = {}
-        columns: dict[str, int] = {}
         followers = []
         number = 0
         for row in self.root.iterfind("{*}sheetData/{*}row"):
@@ -82,8 +81,7 @@ class Sheet:
             row.set("r", str(number))
             for cell in row.iterchildren("{*}c"):
                 if name := cell.get("r"):
-                    letters = name.rstrip("0123456789")
-                    column = columns.get(letters) or columns.setdefault(letters, position(name)[1])
+                    column = position(name)[1]
                 else:
                     column += 1
                     cell.set("r", address(number, column))
@@ -169,7 +167,7 @@ class Sheet:
         """As `type_in`, for a rectangle. Rows that the sheet lacks are parsed in one go, which is many times faster."""
         columns = range(left, left + len(rows[0]))
         starts = [
-            f'<c r="{address(1, column)[:-1]}%d"'
+            f'<c r="{column_letters(column)}%d"'
             + (f' s="{int(style)}"' if (style := self._column_styles.get(column)) else "")
             for column in columns
         ]

@@ -15,7 +15,8 @@ _DYNAMIC_FLAGS = (
 _CALC_ID = "191029"
 
 
-def store(evaluation: Evaluation, values_only: bool = False) -> None:
+def store(evaluation: Evaluation, values_only: bool = False, host: str | None = None) -> None:
+    """With a `host`, any formulas that stay are spelt for that add-in."""
     book = evaluation.book
     dynamic = not values_only and any(result.kind == "dynamic" for result in evaluation.results)
     metadata = _dynamic_metadata(book) if dynamic else None
@@ -42,6 +43,8 @@ def store(evaluation: Evaluation, values_only: bool = False) -> None:
         _fix_spill_references(evaluation)
         hosts.unlink(book)
     _set_calculation(book, [] if values_only else evaluation.results)
+    if host and not values_only:
+        hosts.link(book, host)
 
 
 def _set_calculation(book: Book, results: list[Result]) -> None:

@@ -8,7 +8,7 @@ from xlmort.errors import XlmortError, spans
 from xlmort.models.window import Window
 from xlmort.numerics import roots
 from xlmort.numerics.arrays import Floats, Ints, down
-from xlmort.tables.lifetable import LifeTable
+from xlmort.tables.lifetable import LifeTable, survivors
 from xlmort.tables.maker import TableMaker
 from xlmort.tables.observed import period_tables
 
@@ -64,7 +64,7 @@ class Deaths:
         if population.end != "cut":
             qx[-1] = 1.0
         population.refuse(np.isnan(qx), "There is no rate", "fill it in, or choose other ages or years")
-        dx = qx * np.vstack([np.ones_like(qx[0]), np.cumprod(1 - qx[:-1], axis=0)])
+        dx = qx * survivors(qx)
         notes = [f"As in the thesis, nobody lives beyond age {window.ages[-1]}: any later deaths are dropped."]
         population.refuse(
             dx.sum(axis=0, keepdims=True) == 0, "There are no deaths in the table that starts", "exclude that year"

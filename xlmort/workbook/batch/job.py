@@ -8,7 +8,6 @@ from typing import Any
 from xlmort.errors import XlmortError
 from xlmort.reading.files import cells_of
 from xlmort.version import __version__
-from xlmort.workbook import hosts
 from xlmort.workbook.book import Book
 from xlmort.workbook.evaluation import Evaluation
 from xlmort.workbook.inputs import Inputs
@@ -76,9 +75,7 @@ def _perform(job: Job) -> Outcome:
         # The cell that explains itself is the cause; the others only depend on it.
         return Outcome(failure=str(next((failure for failure in failures if failure.message), failures[0])))
     outputs = _outputs(evaluation, names)
-    store(evaluation, job.values_only)
-    if job.host and not job.values_only:
-        hosts.link(book, job.host)
+    store(evaluation, job.values_only, job.host)
     return Outcome(book.to_bytes(), outputs)
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from xlmort.errors import XlmortError, quoted
 from xlmort.reading.cells import Cell, Rows, describe, is_blank, is_date, is_error, text_of
-from xlmort.reading.delimited import decode
+from xlmort.reading.delimited import declared_delimiter, decode
 from xlmort.reading.guards import checked_bytes
 
 _NAME = re.compile(r'[^\x00-\x1f\\/:*?"<>|.][^\x00-\x1f\\/:*?"<>|]{0,99}(?<![. ])')
@@ -66,10 +66,8 @@ def _run(place: str, header: list[str], row: list[Cell], taken: set[str]) -> Run
 
 
 def _text(name: str, text: str) -> Rows:
-    if declared := re.match(r'"?sep=(.)"?\r?\n', text):
-        delimiter, text = declared[1], text[declared.end() - 1 :]
-    else:
-        delimiter = max(",;\t", key=text.lstrip().partition("\n")[0].count)
+    delimiter, text = declared_delimiter(text)
+    delimiter = delimiter or max(",;\t", key=text.lstrip().partition("\n")[0].count)
     try:
         return list(csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True, strict=True))
     except csv.Error as failure:

@@ -47,8 +47,7 @@ def build(
         from xlmort.workbook.inputs import Inputs
 
         Inputs(content, name).fill(book, inputs)
-    failures = calculate(book)
-    hosts.link(book, host)
+    failures = calculate(book, host=host)
     # The self-test has errors on purpose.
     return book.to_bytes(), failures if name in ASSUMPTION_TEMPLATES else []
 
